@@ -1,0 +1,1 @@
+"""BIDS, FreeSurfer and users' tables in; derivatives out."""

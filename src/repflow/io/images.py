@@ -1,0 +1,191 @@
+"""NIfTI images in and out, through the fastest gzip there is."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from isal import igzip, isal_zlib
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
+from numpy.typing import DTypeLike, NDArray
+
+from repflow.errors import InputError, warn
+from repflow.io.text import require_file
+
+GRID_TOLERANCE_MM = 1e-3
+_SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
+_DAMAGE = (OSError, EOFError, zlib.error, isal_zlib.error, ImageFileError, HeaderDataError)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known of an image without reading its voxels."""
+
+    shape: tuple[int, ...]
+    affine: NDArray[np.float64]
+    tr: float | None
+
+    @property
+    def volumes(self) -> int:
+        return math.prod(self.shape[3:])
+
+
+@dataclass(frozen=True)
+class Image:
+    """Voxel values, in Fortran order so that each volume is contiguous, and their position."""
+
+    data: NDArray[Any]
+    affine: NDArray[np.float64]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape
+
+
+def same_grid(first: Header | Image, second: Header | Image) -> bool:
+    """Whether two images' voxels lie at the same places."""
+    return first.shape[:3] == second.shape[:3] and np.allclose(
+        first.affine, second.affine, rtol=0, atol=GRID_TOLERANCE_MM
+    )
+
+
+@contextmanager
+def _damage_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path} is damaged or not an image ({error}). Copy or convert it again."
+        ) from None
+
+
+def _open(path: Path) -> Any:
+    require_file(path)
+    with _damage_named(path):
+        image: Any = nib.load(path)
+    if not hasattr(image, "affine") or image.get_data_dtype().kind not in "iuf":
+        raise InputError(f"{path} is not a volume of real numbers. Give a NIfTI image.")
+    if not np.isfinite(image.affine).all() or np.linalg.det(image.affine) == 0:
+        raise InputError(f"{path} has no usable orientation in its header. Convert it again.")
+    return image
+
+
+def _shape(image: Any) -> tuple[int, ...]:
+    """At least three axes, and no fourth unless there are several volumes."""
+    space = (*map(int, image.shape), 1, 1)[:3]
+    volumes = math.prod(map(int, image.shape[3:]))
+    return space if volumes == 1 else (*space, volumes)
+
+
+def read_header(path: Path) -> Header:
+    """An image's header, checked for truncation and for a doubtful position."""
+    image = _open(path)
+    shape, tr = _shape(image), None
+    if isinstance(image, nib.Nifti1Image):
+        _check_complete(path, image)
+        _check_position(path, image.header)
+        if len(shape) == 4:
+            unit = _SECONDS_PER_UNIT.get(image.header.get_xyzt_units()[1], 1.0)
+            tr = float(image.header.get_zooms()[3]) * unit or None
+    return Header(shape, np.array(image.affine, dtype=float), tr)
+
+
+def _check_complete(path: Path, image: Any) -> None:
+    needed = image.dataobj.offset + math.prod(map(int, image.shape)) * image.dataobj.dtype.itemsize
+    with _damage_named(path), path.open("rb") as file:
+        size = file.seek(-4, 2) + 4
+        if path.suffix == ".gz":
+            # gzip ends with the length of its content, which spares us reading it.
+            if int.from_bytes(file.read(), "little") == needed % 2**32:
+                return
+            with igzip.open(path) as content:
+                size = sum(map(len, iter(lambda: content.read(2**22), b"")))
+        if size < needed:
+            raise EOFError(f"it is truncated: {size} of {needed} bytes")
+
+
+def _check_position(path: Path, header: Any) -> None:
+    (sform, has_sform), (qform, has_qform) = header.get_sform(True), header.get_qform(True)
+    if not has_sform and not has_qform:
+        warn(f"{path} has neither sform nor qform, so left and right are unknown. Set the sform.")
+    elif has_sform and has_qform and not np.allclose(sform, qform, rtol=0, atol=0.05):
+        warn(f"{path}: the qform and the sform disagree. The sform was used, as in SPM.")
+
+
+def read_image(path: Path, dtype: DTypeLike = np.float32) -> Image:
+    """An image with its scaling applied: three axes, or four when it has several volumes."""
+    image = _open(path)
+    shape = _shape(image)
+    with _damage_named(path):
+        if not isinstance(image, nib.Nifti1Image):
+            data = np.asarray(image.dataobj, dtype=dtype).reshape(shape, order="F")
+            return Image(np.asfortranarray(data), np.array(image.affine, dtype=float))
+        stored = image.dataobj
+        data = np.empty(shape, dtype=dtype, order="F")
+        volume_bytes = math.prod(shape[:3]) * stored.dtype.itemsize
+        with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            file.read(stored.offset)
+            # A volume at a time, so that the run is in memory only once.
+            for volume in data.T.reshape(-1, math.prod(shape[:3])):
+                content = file.read(volume_bytes)
+                if len(content) < volume_bytes:
+                    raise EOFError("it is truncated")
+                values = np.frombuffer(content, stored.dtype)
+                unscaled = stored.slope == 1 and stored.inter == 0
+                volume[:] = values if unscaled else values * float(stored.slope) + stored.inter
+            file.read(1)  # reaching the end makes gzip verify its checksum
+    return Image(data, np.array(image.affine, dtype=float))
+
+
+def read_volume(path: Path, dtype: DTypeLike = np.float32) -> Image:
+    """An image that must be a single volume."""
+    if len(shape := _shape(_open(path))) > 3:
+        raise InputError(f"{path} has {shape[3]} volumes where one is needed. Give a 3D image.")
+    return read_image(path, dtype)
+
+
+def read_mask(path: Path, grid: Header | Image) -> NDArray[np.bool_]:
+    """Where a mask image is positive, on `grid`: by nearest voxel if it lies on another grid."""
+    mask = read_volume(path)
+    inside = mask.data > 0
+    if same_grid(mask, grid):
+        return inside
+    to_mask = np.linalg.inv(mask.affine) @ grid.affine
+    voxels = np.indices(grid.shape[:3]).reshape(3, -1)
+    nearest = np.floor(to_mask[:3, :3] @ voxels + to_mask[:3, 3:] + 0.5).astype(np.int64)
+    covered = ((nearest >= 0) & (nearest < np.array(mask.shape)[:, None])).all(axis=0)
+    resampled = np.zeros(covered.size, dtype=bool)
+    resampled[covered] = inside[tuple(nearest[:, covered])]
+    return resampled.reshape(grid.shape[:3])
+
+
+def write_image(
+    path: Path,
+    data: NDArray[Any],
+    affine: NDArray[Any],
+    tr: float | None = None,
+    dtype: DTypeLike = None,
+) -> None:
+    """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit.
+
+    The same data always give the same bytes.
+    """
+    data = data.view(np.uint8) if data.dtype == bool else data
+    dtype = dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
+    image = nib.Nifti1Image(data, affine, dtype=dtype)
+    image.header.set_xyzt_units("mm", "sec")
+    if tr is not None:
+        image.header["pixdim"][4] = tr
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        if path.suffix != ".gz":
+            image.to_stream(file)
+            return
+        with igzip.IGzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
+            image.to_stream(packed)

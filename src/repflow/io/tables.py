@@ -1,0 +1,239 @@
+"""The one reader of users' tables, and the writer of ours. Cells stay text until asked for."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError, listed, suggest
+from repflow.io.numbers import decimal_mark, parse_number
+from repflow.io.text import read_text, update_sidecar, write_text
+
+MISSING = "n/a"
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_HEADER_SEARCH_LINES = 20
+_TRUE = {"1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai"}
+_FALSE = {"0", "0.0", "0,0", "false", "no", "n", "falsch", "faux"}
+
+
+def _column_key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.casefold())
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or BIDS's `n/a`. `NA` is a name like any other."""
+    return cell.casefold() in ("", MISSING)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as text. Columns are found whatever their case; errors name file and line."""
+
+    path: Path
+    columns: tuple[str, ...]
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str = "\t"
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return _column_key(column) in map(_column_key, self.columns)
+
+    def where(self, row: int) -> str:
+        """File and line of a row, to open a message."""
+        return f"{self.path}, line {self.lines[row]}"
+
+    def select(self, keep: Iterable[bool]) -> "Table":
+        """The rows for which `keep` is true."""
+        kept = [row for row, wanted in enumerate(keep) if wanted]
+        rows, lines = [self.rows[row] for row in kept], [self.lines[row] for row in kept]
+        return Table(self.path, self.columns, rows, lines, self.delimiter)
+
+    def text(self, column: str, allow_missing: bool = True) -> list[str]:
+        """A column's cells as typed, without surrounding spaces."""
+        index = self._index(column)
+        cells = [row[index] for row in self.rows]
+        if not allow_missing:
+            self._refuse(column, (is_missing(cell) for cell in cells), "is missing")
+        return cells
+
+    def numbers(self, column: str, allow_missing: bool = False) -> NDArray[np.float64]:
+        """A column of finite numbers; missing cells are NaN where they are allowed."""
+        cells = self.text(column)
+        mark = self._decimal_mark if any("," in cell or "." in cell for cell in cells) else "."
+        parsed = {}
+        for cell in dict.fromkeys(cells):
+            try:
+                parsed[cell] = parse_number(cell, mark)
+            except ValueError as error:
+                where = self.where(cells.index(cell))
+                raise InputError(f"{where}: '{cell}' in column '{column}' {error}") from None
+        values = np.array([parsed[cell] for cell in cells], dtype=float)
+        if not allow_missing:
+            self._refuse(column, np.isnan(values), "is missing")
+        return values
+
+    def integers(self, column: str) -> NDArray[np.int64]:
+        """A column of whole numbers, none missing."""
+        values = self.numbers(column)
+        self._refuse(column, (values % 1 != 0) | (abs(values) > 2**53), "is not a whole number")
+        return values.astype(np.int64)
+
+    def flags(self, column: str) -> NDArray[np.bool_]:
+        """A column of 1 and 0, true and false, or yes and no."""
+        cells = [cell.casefold() for cell in self.text(column)]
+        known = _TRUE | _FALSE
+        self._refuse(column, (cell not in known for cell in cells), "is neither 1 nor 0")
+        return np.array([cell in _TRUE for cell in cells], dtype=bool)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        return decimal_mark({cell for row in self.rows for cell in row}, self.delimiter)
+
+    def _index(self, column: str) -> int:
+        found = [index for index, name in enumerate(self.columns) if name == column] or [
+            index
+            for index, name in enumerate(self.columns)
+            if _column_key(name) == _column_key(column)
+        ]
+        if not found:
+            raise InputError(
+                f"{self.path} has no column '{column}'. {suggest(column, self.columns)}"
+            )
+        if len(found) > 1:
+            raise InputError(f"{self.path} has {len(found)} columns '{column}'. Keep only one.")
+        return found[0]
+
+    def _refuse(self, column: str, is_bad: Iterable[bool], fault: str) -> None:
+        for row, bad in enumerate(is_bad):
+            if bad:
+                raise InputError(
+                    f"{self.where(row)}: the value '{self.rows[row][self._index(column)]}' in "
+                    f"column '{column}' {fault}. Correct it or remove the row."
+                )
+
+
+def read_table(path: Path, required: Sequence[str] = ()) -> Table:
+    """Read a table however it was saved: any usual encoding, delimiter, title and empty rows.
+
+    Naming the `required` columns makes the header and the delimiter certain.
+    """
+    text = read_text(path)
+    delimiter, header_line, header = _find_header(text, required)
+    rows, lines = [], []
+    for line, cells in _split(text, delimiter, path):
+        if line <= header_line or cells == header:
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} column names. "
+                "Name every column, and put quotes around cells that contain the separator."
+            )
+        if len(cells) < len(header) and delimiter == " ":
+            raise InputError(f"{path}, line {line}: too few cells. Separate them with tabs.")
+        rows.append(cells[: len(header)] + [""] * (len(header) - len(cells)))
+        lines.append(line)
+    table = Table(path, tuple(header), rows, lines, delimiter)
+    if not header:
+        raise InputError(f"{path} holds no table. Give it a row of column names.")
+    if absent := [column for column in required if column not in table]:
+        raise InputError(
+            f"{path} has no column {listed(map(repr, absent))}; its columns are "
+            f"{listed(map(repr, header))}. The first row must name {listed(required)}."
+        )
+    return table
+
+
+def _split(text: str, delimiter: str, path: Path | None = None) -> list[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that is not empty."""
+    if delimiter == " ":
+        text = "\n".join(line.strip() for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for row in reader:
+            cells = [cell.strip().strip("\u200b") for cell in row]
+            # A quote that is never closed swallows the rows below it.
+            if path and reader.line_num > line and any(_holds_rows(c, delimiter) for c in cells):
+                raise csv.Error("a quotation mark is not closed")
+            if any(cells):
+                rows.append((line, cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if path:
+            raise InputError(f"{path}, line {line}: {error}. Correct that line.") from None
+    return rows
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return delimiter in cell.partition("\n")[2]
+
+
+def _find_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
+    """The delimiter, line and names of the row that looks most like a header."""
+    top = "\n".join(text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES])
+    wanted = set(map(_column_key, required))
+    best: tuple[str, int, list[str]] = ("\t", 0, [])
+    best_score: tuple[int, ...] = ()
+    for delimiter in _DELIMITERS if required else _DELIMITERS[:-1]:
+        rows = _split(top, delimiter)
+        for index, (line, cells) in enumerate(rows):
+            while not cells[-1]:
+                cells = cells[:-1]
+            several = sum(map(bool, cells)) > 1
+            fits_next = all(not any(below[len(cells) :]) for _, below in rows[index + 1 :][:1])
+            named = len(wanted & set(map(_column_key, cells)))
+            score = (named, several and (delimiter != " " or named > 1), bool(named) or fits_next)
+            if score > best_score and not re.match(r"#|sep=", cells[0]):
+                best, best_score = (delimiter, line, cells), score
+    return best
+
+
+def read_matrix(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
+    """Row names, column names and values of a table whose first column names its rows."""
+    table = read_table(path)
+    if len(table.columns) < 2 or not table.rows:
+        raise InputError(f"{path} needs names in its first row and column, and numbers under them.")
+    row_names, column_names = [row[0] for row in table.rows], list(table.columns[1:])
+    for names, kind in ((row_names, "row"), (column_names, "column")):
+        if repeated := sorted({name for name in names if names.count(name) > 1 or not name}):
+            raise InputError(
+                f"{path}: the {kind} name '{repeated[0]}' is empty or repeated. "
+                f"Give each {kind} a name of its own."
+            )
+    values = Table(
+        path, tuple(column_names), [row[1:] for row in table.rows], table.lines, table.delimiter
+    )
+    return row_names, column_names, np.column_stack([values.numbers(c) for c in column_names])
+
+
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
+    """Write a tidy TSV, and a sidecar that explains it.
+
+    `columns` maps each column's name to its description. None, NaN and absent keys are
+    written as `n/a`, booleans as 1 and 0, and floats with every digit.
+    """
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_text(path, buffer.getvalue())
+    update_sidecar(path, {name: {"Description": meaning} for name, meaning in columns.items()})
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return MISSING
+    return int(value) if isinstance(value, bool) else value
