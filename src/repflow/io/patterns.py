@@ -1,0 +1,72 @@
+"""The file of one subject's patterns in every ROI, from which the ROI analyses start."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.patterns.data import Patterns
+
+Scale = Literal["normalised", "univariate", "betas"]
+
+
+@dataclass(frozen=True)
+class Unnormalised:
+    """An ROI's betas (rows, voxels) and the noise variance of each voxel."""
+
+    betas: NDArray[Any]
+    noise_variance: NDArray[Any]
+
+
+def write_patterns(
+    path: Path,
+    regions: Mapping[str, Patterns],
+    unnormalised: Mapping[str, Unnormalised] | None = None,
+) -> None:
+    """Save each ROI's patterns. Arrays are keyed by position, since a name may be any text."""
+    arrays: dict[str, Any] = {"rois": np.array(list(regions), dtype=str)}
+    for index, (roi, patterns) in enumerate(regions.items()):
+        fields = {name: getattr(patterns, name) for name in Patterns.__dataclass_fields__}
+        if unnormalised:
+            fields |= vars(unnormalised[roi])
+        arrays |= {f"{name}_{index}": value for name, value in fields.items() if value is not None}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read_roi_names(path: Path) -> list[str]:
+    """The ROIs in a patterns file, in the order of the config."""
+    with np.load(path) as arrays:
+        return arrays["rois"].tolist()
+
+
+def read_patterns(
+    path: Path, scale: Scale = "normalised", rois: Iterable[str] | None = None
+) -> dict[str, Patterns]:
+    """The patterns of every ROI, or of those among `rois` that the subject has.
+
+    `normalised` is as the config says, `univariate` is divided by each voxel's noise standard
+    deviation, and `betas` is as estimated. Ready-made patterns are the same on every scale.
+    """
+    wanted = None if rois is None else set(rois)
+    with np.load(path) as arrays:
+        return {
+            roi: _read_region(arrays, index, scale)
+            for index, roi in enumerate(arrays["rois"].tolist())
+            if wanted is None or roi in wanted
+        }
+
+
+def _read_region(arrays: Any, index: int, scale: Scale) -> Patterns:
+    fields = {name: arrays.get(f"{name}_{index}") for name in Patterns.__dataclass_fields__}
+    patterns = Patterns(**fields)
+    if scale == "normalised" or f"betas_{index}" not in arrays:
+        return patterns
+    betas = arrays[f"betas_{index}"]
+    if scale == "univariate":
+        betas = betas / np.sqrt(arrays[f"noise_variance_{index}"])
+    return replace(patterns, Y=betas)

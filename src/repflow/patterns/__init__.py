@@ -1,0 +1,17 @@
+"""Activity patterns and their geometry: noise normalisation, second moments and distances."""
+
+from repflow.patterns.data import Patterns
+from repflow.patterns.moments import (
+    crossnobis,
+    distances_from_moment,
+    moment_from_distances,
+    second_moment,
+)
+
+__all__ = [
+    "Patterns",
+    "crossnobis",
+    "distances_from_moment",
+    "moment_from_distances",
+    "second_moment",
+]

@@ -1,0 +1,135 @@
+"""One subject's activity estimates in one region, with the labels of their rows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from repflow.errors import InputError
+from repflow.ordering import natural_order
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Patterns:
+    """Activity estimates. A condition may have any number of rows in a run, including none.
+
+    Attributes
+    ----------
+    Y : (rows, voxels) float64
+    condition : (rows,) text
+        Whole numbers become their digits, so 1 and 1.0 are both ``"1"``.
+    run : (rows,)
+        Any labels. The noise must be independent between runs.
+    row_covariance : (rows, rows) or None
+        Covariance of the estimates in a voxel of unit noise variance, from the first level.
+    voxels : (voxels,) or None
+        Each column's index in the image grid, flattened in C order.
+    """
+
+    Y: NDArray[np.float64]
+    condition: NDArray[np.str_]
+    run: NDArray[Any]
+    row_covariance: NDArray[np.float64] | None = None
+    voxels: NDArray[np.int64] | None = None
+
+    def __init__(
+        self,
+        Y: ArrayLike,
+        condition: ArrayLike,
+        run: ArrayLike,
+        row_covariance: ArrayLike | None = None,
+        voxels: ArrayLike | None = None,
+    ) -> None:
+        vars(self).update(
+            Y=np.asarray(Y, dtype=float),
+            condition=labels_as_text(condition),
+            run=np.asarray(run),
+            row_covariance=None if row_covariance is None else np.asarray(row_covariance, float),
+            voxels=None if voxels is None else np.asarray(voxels, np.int64),
+        )
+        if self.Y.ndim != 2 or not self.condition.shape == self.run.shape == self.Y.shape[:1]:
+            raise InputError(
+                f"Y has shape {self.Y.shape}, condition {self.condition.shape} and run "
+                f"{self.run.shape}. Give Y as rows x voxels, with a condition and a run per row."
+            )
+
+    @property
+    def n_voxels(self) -> int:
+        return self.Y.shape[1]
+
+    @cached_property
+    def conditions(self) -> tuple[str, ...]:
+        """The distinct conditions in natural order (2 before 10): the order of every matrix."""
+        return ordered(self.condition.tolist())
+
+    @cached_property
+    def runs(self) -> NDArray[Any]:
+        """The distinct runs, sorted."""
+        return np.unique(self.run)
+
+    @cached_property
+    def condition_index(self) -> NDArray[np.intp]:
+        """(rows,) each row's position in `conditions`."""
+        position = {name: index for index, name in enumerate(self.conditions)}
+        return np.array([position[name] for name in self.condition.tolist()], dtype=np.intp)
+
+    @cached_property
+    def run_index(self) -> NDArray[np.intp]:
+        """(rows,) each row's position in `runs`."""
+        return np.searchsorted(self.runs, self.run)
+
+    @cached_property
+    def counts(self) -> NDArray[np.intp]:
+        """(runs, conditions) number of rows."""
+        counts = np.zeros((len(self.runs), len(self.conditions)), dtype=np.intp)
+        np.add.at(counts, (self.run_index, self.condition_index), 1)
+        return counts
+
+    def run_means(self) -> NDArray[np.float64]:
+        """(runs, conditions, voxels) mean pattern; zero where `counts` is zero."""
+        sums = np.zeros((*self.counts.shape, self.n_voxels))
+        for run, condition, row in zip(self.run_index, self.condition_index, self.Y, strict=True):
+            sums[run, condition] += row
+        sums /= np.maximum(self.counts, 1)[..., None]
+        return sums
+
+    def condition_means(self) -> NDArray[np.float64]:
+        """(conditions, voxels) mean pattern over the runs that each condition has."""
+        return self.run_means().sum(axis=0) / (self.counts > 0).sum(axis=0)[:, None]
+
+    def select(self, conditions: Iterable[str]) -> "Patterns":
+        """The rows of these conditions. Those that this subject lacks are passed over."""
+        return self.select_rows(np.isin(self.condition, list(conditions)))
+
+    def select_rows(self, keep: NDArray[Any]) -> "Patterns":
+        """The rows picked by a mask or by indices."""
+        covariance = self.row_covariance
+        return replace(
+            self,
+            Y=self.Y[keep],
+            condition=self.condition[keep],
+            run=self.run[keep],
+            row_covariance=None if covariance is None else covariance[np.ix_(keep, keep)],
+        )
+
+    def select_voxels(self, keep: NDArray[Any]) -> "Patterns":
+        """The columns picked by a mask or by indices."""
+        voxels = None if self.voxels is None else self.voxels[keep]
+        return replace(self, Y=self.Y[:, keep], voxels=voxels)
+
+
+def ordered(names: Iterable[str]) -> tuple[str, ...]:
+    """The distinct names in natural order."""
+    return tuple(sorted(set(names), key=natural_order))
+
+
+def labels_as_text(labels: ArrayLike) -> NDArray[np.str_]:
+    """Labels as text. MATLAB saves condition 1 as 1.0, which is "1" here."""
+    values = np.asarray(labels)
+    if values.dtype.kind == "f":
+        texts = [str(int(value)) if value.is_integer() else str(value) for value in values.flat]
+        return np.array(texts, dtype=str).reshape(values.shape)
+    return np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values.astype(str)

@@ -1,0 +1,91 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from repflow.errors import InputError
+from repflow.io.patterns import Unnormalised, read_patterns, read_roi_names, write_patterns
+from repflow.patterns import Patterns, crossnobis, second_moment
+from repflow.patterns.moments import aligned
+
+
+def ragged_design(rng, conditions=5, runs=6):
+    """None, one or two rows of each condition in each run, shuffled."""
+    cells = itertools.product(range(conditions), range(runs))
+    rows = [cell for cell in cells for _ in range(rng.choice(3, p=[0.35, 0.45, 0.2]))]
+    return rng.permutation(rows).T
+
+
+def obvious_distance(patterns, a, b):
+    def by_run(name):
+        rows = patterns.condition == name
+        return {m: patterns.Y[rows & (patterns.run == m)].mean(0) for m in patterns.run[rows]}
+
+    def moment(x, y):
+        products = [np.mean(x[m] * y[n]) for m in x for n in y if m != n]
+        return np.mean(products) if products else np.nan
+
+    first, second = by_run(a), by_run(b)
+    differences = {m: first[m] - second[m] for m in first if m in second}
+    if len(differences) > 1:
+        return moment(differences, differences)
+    return moment(first, first) + moment(second, second) - 2 * moment(first, second)
+
+
+def test_finger_patterns_give_the_moments_of_pcmpy_and_the_distances_of_rsatoolbox(reference):
+    folder = reference / "data/finger7t"
+    expected = json.loads((folder / "expected.json").read_text())
+    for index, path in enumerate(sorted(folder.glob("sub-*.npz"))):
+        patterns = Patterns(**np.load(path))
+        for ours, key in (
+            (second_moment(patterns), "G_crossval"),
+            (second_moment(patterns, centred=True), "G_crossval_run_mean_removed"),
+            (crossnobis(patterns)[np.triu_indices(5, 1)], "crossnobis"),
+        ):
+            np.testing.assert_allclose(ours, expected[key][index], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_ragged_designs_equal_the_obvious_sum(seed):
+    rng = np.random.default_rng(seed)
+    condition, run = ragged_design(rng, runs=rng.integers(2, 7))
+    patterns = Patterns(rng.normal(size=(len(run), 7)), condition, run)
+    names = patterns.conditions
+    expected = [[obvious_distance(patterns, a, b) if a != b else 0 for b in names] for a in names]
+    np.testing.assert_allclose(crossnobis(patterns), expected, atol=1e-12)
+
+
+def test_missing_conditions_and_run_effects_leave_noiseless_distances_exact():
+    rng = np.random.default_rng(0)
+    condition, run = ragged_design(rng, runs=20)
+    truth, run_effects = rng.normal(size=(5, 9)), 100 * rng.normal(size=(20, 9))
+    patterns = Patterns(truth[condition] + run_effects[run], condition, run)
+    expected = ((truth[:, None] - truth) ** 2).mean(axis=-1)
+    np.testing.assert_allclose(crossnobis(patterns), expected, atol=1e-10)
+    centred = truth - truth.mean(axis=0)
+    np.testing.assert_allclose(second_moment(patterns, True), centred @ centred.T / 9, atol=1e-10)
+
+
+def test_labels_stay_text_in_natural_order():
+    assert Patterns(np.eye(3), [10.0, 2.0, 2.5], [1, 1, 1]).conditions == ("2", "2.5", "10")
+    assert Patterns(np.eye(3), ["NA", "01", "1"], [1, 1, 1]).conditions == ("01", "1", "NA")
+    with pytest.raises(InputError, match="rows x voxels"):
+        Patterns(np.ones((5, 2)), [1, 2], [1, 1])
+
+
+def test_aligning_marks_absent_conditions():
+    matrix = aligned(np.array([[1.0, 2], [3, 4]]), ["a", "b"], ["b", "c", "a"])
+    np.testing.assert_array_equal(matrix, [[4, np.nan, 3], [np.nan] * 3, [2, np.nan, 1]])
+
+
+def test_the_patterns_file_keeps_names_and_scales(tmp_path):
+    patterns = Patterns(np.eye(2), ["left/ä <b>", "01"], [1, 2], np.eye(2), [7, 9])
+    raw = Unnormalised(np.full((2, 2), 6.0), np.array([4.0, 9.0]))
+    path = tmp_path / "patterns.npz"
+    write_patterns(path, {"b/1": patterns, "a": patterns}, {"b/1": raw, "a": raw})
+    assert read_roi_names(path) == ["b/1", "a"]
+    read = read_patterns(path)["b/1"].select(["01"])
+    assert (read.conditions, read.Y.tolist(), read.voxels.tolist()) == (("01",), [[0, 1]], [7, 9])
+    assert read.row_covariance.shape == (1, 1)
+    assert read_patterns(path, "univariate", ["a"])["a"].Y.tolist() == [[3, 2], [3, 2]]
