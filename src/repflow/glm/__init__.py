@@ -1,0 +1,24 @@
+"""The first level: design matrix, noise models, fit and contrasts, with SPM12's numbers."""
+
+from repflow.glm.contrasts import ContrastMap, contrast_weights, evaluate_contrast
+from repflow.glm.design import Condition, Design, Regressor, design_matrix
+from repflow.glm.effects import Effects, magnitude, mean_effects, percent_signal_change
+from repflow.glm.fit import FirstLevel, fit_first_level
+from repflow.glm.hrf import Hrf
+
+__all__ = [
+    "Condition",
+    "ContrastMap",
+    "Design",
+    "Effects",
+    "FirstLevel",
+    "Hrf",
+    "Regressor",
+    "contrast_weights",
+    "design_matrix",
+    "evaluate_contrast",
+    "fit_first_level",
+    "magnitude",
+    "mean_effects",
+    "percent_signal_change",
+]

@@ -1,0 +1,156 @@
+"""Generalised least squares for all runs of one subject."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+
+from repflow.glm.algebra import Matrix, pseudoinverse, without
+from repflow.glm.design import Design, Regressor
+from repflow.glm.noise import Noise, NoiseModel, estimate_noise, white_noise
+from repflow.glm.pooling import pooled_moments, pooled_voxels
+from repflow.glm.scaling import Scaling
+from repflow.glm.series import Buffer, MemoryBuffer, Series, Single, gather_series, spans
+
+
+@dataclass(frozen=True, eq=False)
+class RunModel:
+    """One run's estimator. K filters, W whitens, R forms residuals and U = K W V W K'.
+
+    Attributes
+    ----------
+    estimator : (regressors, volumes) (KWX)⁺ K W
+    residual_former : (volumes, volumes) R K W
+    covariance : (regressors, regressors) of the betas, for unit noise variance
+    trace, squared_trace : tr(RU) and tr(RURU)
+    """
+
+    design: Design
+    noise: Noise
+    estimator: Single
+    residual_former: Single
+    covariance: Matrix
+    trace: float
+    squared_trace: float
+
+
+@dataclass(frozen=True, eq=False)
+class FirstLevel:
+    """A fitted first level. Voxels are those of `mask`, in the order of `np.flatnonzero`.
+
+    Attributes
+    ----------
+    mask : (x, y, z)
+    pooled : (voxels,) which of them gave the noise model
+    betas : (regressors of all runs, voxels)
+    resms : (voxels,) residual sum of squares over `df`
+    residuals : (voxels, volumes of all runs) whitened and filtered
+    """
+
+    models: tuple[RunModel, ...]
+    mask: NDArray[np.bool_]
+    pooled: NDArray[np.bool_]
+    betas: Single
+    resms: Single
+    residuals: Single
+
+    @property
+    def regressors(self) -> list[tuple[int, Regressor]]:
+        """The run (from 1) and the regressor of each row of `betas`."""
+        return [
+            (run, regressor)
+            for run, model in enumerate(self.models, start=1)
+            for regressor in model.design.regressors
+        ]
+
+    @property
+    def covariance(self) -> Matrix:
+        """The covariance of a voxel's betas, divided by its `resms`."""
+        return block_diag(*(model.covariance for model in self.models))
+
+    @property
+    def df(self) -> float:
+        """tr(RU), the divisor that makes the residuals' covariance unbiased."""
+        return sum(model.trace for model in self.models)
+
+    @property
+    def effective_df(self) -> float:
+        """Satterthwaite's degrees of freedom, tr(RU)² / tr(RURU), for t and F."""
+        return self.df**2 / sum(model.squared_trace for model in self.models)
+
+
+def fit_first_level(
+    runs: Iterable[NDArray[Any]],
+    designs: Sequence[Design],
+    noise: NoiseModel = "fast",
+    scaling: Scaling = "run",
+    mask: NDArray[np.bool_] | None = None,
+    buffer: Buffer | None = None,
+) -> FirstLevel:
+    """Estimate the noise, whiten, filter and fit: beta = (KWX)⁺ KWY.
+
+    Parameters
+    ----------
+    runs : each (x, y, z, volumes) or (voxels, volumes), fastest in Fortran order. With a
+        generator, only one run is in memory at a time.
+    mask : on the runs' grid; None is SPM's implicit mask. Voxels that are constant in a run or
+        ever not finite are left out either way.
+    buffer : where the series, and then the residuals, are kept; by default in memory
+    """
+    series = gather_series(runs, designs, scaling, mask, buffer or MemoryBuffer())
+    if noise == "ols":
+        pooled = np.zeros_like(series.usable)
+        covariances = [white_noise(design) for design in designs]
+    else:
+        pooled = pooled_voxels(series, designs, noise)
+        covariances = estimate_noise(noise, pooled_moments(series, designs, pooled), designs)
+    models = tuple(map(run_model, designs, covariances))
+    betas, squares, residuals = _solve(series, models)
+    analysed = series.candidates.copy()
+    analysed[series.candidates] = series.usable
+    resms = squares / np.float32(sum(model.trace for model in models))
+    return FirstLevel(models, analysed, pooled[series.usable], betas, resms, residuals)
+
+
+def run_model(design: Design, noise: Noise) -> RunModel:
+    """The matrices that take one run's series to its betas and residuals."""
+    transform = without(design.drift, noise.whitener())
+    transformed = transform @ design.matrix
+    estimator = pseudoinverse(transformed) @ transform
+    residual_former = transform - transformed @ estimator
+    covariance = noise.matrix
+    residual_covariance = residual_former @ covariance @ residual_former.T
+    return RunModel(
+        design,
+        noise,
+        estimator.astype(np.float32),
+        residual_former.astype(np.float32),
+        estimator @ covariance @ estimator.T,
+        float(np.trace(residual_covariance)),
+        float(np.square(residual_covariance).sum()),
+    )
+
+
+def _solve(series: Series, models: Sequence[RunModel]) -> tuple[Single, Single, Single]:
+    """Betas, residual sums of squares and residuals. The residuals replace the series."""
+    runs = spans(series.run_lengths)
+    rows = spans(len(model.estimator) for model in models)
+    voxels, volumes = int(series.usable.sum()), runs[-1].stop
+    betas = np.empty((rows[-1].stop, voxels), dtype=np.float32)
+    squares = np.empty(voxels, dtype=np.float32)
+    done = 0
+    for indices, values in series.blocks(series.usable):
+        block = slice(done, done + len(indices))
+        residuals = np.empty((len(indices), volumes), dtype=np.float32)
+        for model, run, row in zip(models, runs, rows, strict=True):
+            betas[row, block] = model.estimator @ values[run]
+            np.matmul(values[run].T, model.residual_former.T, out=residuals[:, run])
+        squares[block] = np.vecdot(residuals, residuals)
+        series.buffer.write(done * volumes, residuals)
+        done = block.stop
+    # Centring a run changed only the estimate of its constant.
+    betas[[row.stop - 1 for row in rows]] += series.means[:, series.usable]
+    return betas, squares, series.buffer.finish((voxels, volumes))

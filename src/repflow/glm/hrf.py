@@ -1,0 +1,45 @@
+"""The haemodynamic response: a difference of two gamma densities."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.glm.algebra import orthogonalised
+
+
+@dataclass(frozen=True)
+class Hrf:
+    """SPM's seven parameters, in seconds except for `ratio` (response over undershoot)."""
+
+    peak: float = 6.0
+    undershoot: float = 16.0
+    onset: float = 0.0
+    peak_dispersion: float = 1.0
+    undershoot_dispersion: float = 1.0
+    ratio: float = 6.0
+    length: float = 32.0
+
+    def sampled(self, step: float) -> NDArray[np.float64]:
+        """The response every `step` seconds from 0 to `length`, with a sum of 1."""
+        times = np.arange(math.floor(self.length / step) + 1) * step - self.onset
+        response = _gamma_density(times, self.peak, self.peak_dispersion)
+        response -= _gamma_density(times, self.undershoot, self.undershoot_dispersion) / self.ratio
+        return response / response.sum()
+
+    def basis(self, step: float, derivative: bool) -> NDArray[np.float64]:
+        """(samples, 1 or 2) the response, and its difference from itself one second later."""
+        response = self.sampled(step)
+        if not derivative:
+            return response[:, None]
+        delayed = replace(self, onset=self.onset + 1).sampled(step)
+        return orthogonalised(np.column_stack([response, response - delayed]))
+
+
+def _gamma_density(times: NDArray[np.float64], mean: float, scale: float) -> NDArray[np.float64]:
+    shape = mean / scale
+    density = np.zeros_like(times)
+    scaled = times[times > 0] / scale
+    density[times > 0] = np.exp((shape - 1) * np.log(scaled) - scaled - math.lgamma(shape)) / scale
+    return density

@@ -1,0 +1,98 @@
+"""Models of the noise's covariance over time, and the whitening that they give."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from repflow.errors import warn
+from repflow.glm.algebra import Matrix, orthonormal_basis
+from repflow.glm.design import Design
+from repflow.glm.reml import diagonal_reml, is_positive_definite, toeplitz_reml
+
+NoiseModel = Literal["fast", "ar1", "rwls", "ols"]
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """One run's covariance V.
+
+    `values` (volumes,) is its first row if it is `stationary`, and its diagonal otherwise.
+    """
+
+    values: Matrix
+    stationary: bool
+
+    @property
+    def matrix(self) -> Matrix:
+        return toeplitz(self.values) if self.stationary else np.diag(self.values)
+
+    @property
+    def variances(self) -> Matrix:
+        return np.full(len(self.values), self.values[0]) if self.stationary else self.values
+
+    def whitener(self) -> Matrix:
+        """W = V^(-1/2), the symmetric root, without the tiny entries that SPM drops."""
+        if not self.stationary:
+            return np.diag(self.values**-0.5)
+        values, vectors = np.linalg.eigh(self.matrix)
+        root = (vectors * values**-0.5) @ vectors.T
+        return np.where(np.abs(root) > 1e-6, root, 0.0)
+
+
+def white_noise(design: Design) -> Noise:
+    return Noise(np.ones(design.volumes), stationary=False)
+
+
+def estimate_noise(
+    model: NoiseModel, moments: Sequence[Matrix], designs: Sequence[Design]
+) -> list[Noise]:
+    """Each run's covariance from its pooled second moment; the mean variance of all runs is 1."""
+    estimates = [
+        _run_noise(model, moment, design, run)
+        for run, (moment, design) in enumerate(zip(moments, designs, strict=True), start=1)
+    ]
+    mean_variance = np.concatenate([noise.variances for noise in estimates]).mean()
+    return [replace(noise, values=noise.values / mean_variance) for noise in estimates]
+
+
+def _run_noise(model: NoiseModel, moment: Matrix, design: Design, run: int) -> Noise:
+    fixed = orthonormal_basis(np.column_stack([design.matrix, design.drift]))
+    if model == "rwls":
+        return Noise(diagonal_reml(moment, fixed), stationary=False)
+    volumes = design.volumes
+    components = fast_components(volumes, design.tr) if model == "fast" else ar1_components(volumes)
+    weights = toeplitz_reml(moment, fixed, components)
+    if weights is not None and is_positive_definite(weights @ components):
+        return Noise(weights @ components, stationary=True)
+    simpler: NoiseModel = "ar1" if model == "fast" else "ols"
+    warn(
+        f"Run {run}: the noise model '{model}' gave no valid covariance, so '{simpler}' was used "
+        "for this run. Strong drift can cause this: set glm.high_pass."
+    )
+    return white_noise(design) if simpler == "ols" else _run_noise(simpler, moment, design, run)
+
+
+def fast_components(volumes: int, tr: float) -> Matrix:
+    """(18, volumes) first rows s^q exp(-s/d) of FAST's components, s being the lag in seconds."""
+    lags = np.arange(volumes) * tr
+    shortest = math.floor(math.log2(tr / 4))
+    decays = [2.0**power for power in range(shortest, shortest + 6) if power <= 6]
+    rows = np.array([lags**order * np.exp(-lags / decay) for decay in decays for order in range(3)])
+    return np.where(rows > 1e-100, rows, 0.0)  # products of smaller values underflow, slowly
+
+
+def ar1_components(volumes: int) -> Matrix:
+    """(2, volumes) first rows that span an AR(1) process linearised at a coefficient of 0.2."""
+
+    def autocorrelation(coefficient: float) -> Matrix:
+        values = coefficient ** np.arange(volumes)
+        return np.where(values > 1e-4, values, 0.0)
+
+    step = math.exp(-8)
+    centre = autocorrelation(0.2)
+    slope = (autocorrelation(0.2 + step) - centre) / step
+    return np.array([centre - 0.2 * slope, centre + 0.2 * slope])

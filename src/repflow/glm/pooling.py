@@ -1,0 +1,66 @@
+"""The voxels from which the noise model is estimated, and their second moment over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fdtri
+
+from repflow.errors import InputError, warn
+from repflow.glm.algebra import Matrix
+from repflow.glm.design import Design
+from repflow.glm.noise import NoiseModel
+from repflow.glm.series import Series, spans
+
+POOLING_P = 0.001
+FEW_VOXELS = 30
+_NOISELESS = 1e-6  # a share of the variance that single precision cannot tell from none
+
+
+def pooled_voxels(
+    series: Series, designs: Sequence[Design], model: NoiseModel
+) -> NDArray[np.bool_]:
+    """(voxels,) those that the design explains at p < 0.001; all of them for rWLS."""
+    noisy = series.usable & (series.unexplained > _NOISELESS * series.total)
+    if not noisy.any():
+        raise InputError(
+            "The design fits every voxel exactly, so there is no noise to model. "
+            "Set glm.noise to ols."
+        )
+    if model == "rwls":
+        return noisy
+    tested, residual = sum(len(design.regressors) - 1 for design in designs), _residual_df(designs)
+    critical = fdtri(tested, residual, 1 - POOLING_P)
+    responsive = noisy & (series.explained * residual > critical * tested * series.unexplained)
+    count = np.count_nonzero(responsive)
+    if not count:
+        warn(
+            f"No voxel responds to the design at p < {POOLING_P}, so the noise model was "
+            "estimated from the whole mask. Check the onsets and the TR."
+        )
+        return noisy
+    if count < FEW_VOXELS:
+        warn(
+            f"Only {count} voxel(s) respond to the design at p < {POOLING_P}, so the noise model "
+            "rests on little data. Check the onsets and the TR."
+        )
+    return responsive
+
+
+def _residual_df(designs: Sequence[Design]) -> int:
+    """As in SPM, the filter's cosines are not counted here."""
+    return sum(design.volumes - len(design.regressors) for design in designs)
+
+
+def pooled_moments(
+    series: Series, designs: Sequence[Design], pooled: NDArray[np.bool_]
+) -> list[Matrix]:
+    """Per run, the mean outer product of the pooled series, each over its residual SD."""
+    runs = spans(series.run_lengths)
+    sums = [np.zeros((length, length)) for length in series.run_lengths]
+    for voxels, values in series.blocks(pooled):
+        weights = np.sqrt(_residual_df(designs) / series.unexplained[voxels])
+        standardised = values * weights.astype(np.float32)
+        for run, total in zip(runs, sums, strict=True):
+            total += standardised[run] @ standardised[run].T
+    return [total / np.count_nonzero(pooled) for total in sums]
