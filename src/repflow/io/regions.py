@@ -1,0 +1,26 @@
+"""A subject's regions, as indices into the voxels of its analysis mask."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def write_regions(path: Path, regions: Mapping[str, NDArray[Any]]) -> None:
+    """Write each region's voxels. Names are stored as values, so any text will do."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savez_compressed(
+        path,
+        names=np.array(list(regions), dtype=str),
+        sizes=np.array([len(voxels) for voxels in regions.values()], np.int64),
+        voxels=np.concatenate([np.empty(0, np.int32), *regions.values()]).astype(np.int32),
+    )
+
+
+def read_regions(path: Path) -> dict[str, NDArray[np.int32]]:
+    """Each region's sorted indices into ``np.flatnonzero(mask)``, in the config's order."""
+    with np.load(path) as stored:
+        parts = np.split(stored["voxels"], np.cumsum(stored["sizes"]))[:-1]
+        return dict(zip(stored["names"].tolist(), parts, strict=True))

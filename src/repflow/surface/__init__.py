@@ -1,0 +1,1 @@
+"""Cortical meshes: their voxels, neighbourhoods, regions and maps."""
