@@ -1,10 +1,16 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# One cache for all output folders, or each workflow would compile the kernels again.
+CACHE = Path(__file__).parents[1] / ".pytest_cache"
+os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE / "numba"))
+os.environ.setdefault("MPLCONFIGDIR", str(CACHE / "matplotlib"))
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +23,21 @@ def reference():
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def repflow():
+    """Run the `repflow` command, and check its exit status."""
+
+    def command(*words, status=0, **options):
+        result = subprocess.run(
+            [Path(sys.executable).with_name("repflow"), *map(str, words)],
+            capture_output=True,
+            text=True,
+            **options,
+        )
+        assert result.returncode == status, result.stdout + result.stderr
+        assert "Traceback" not in result.stderr, result.stderr
+        return result
+
+    return command

@@ -1,0 +1,12 @@
+from repflow.report.page import write_page
+from repflow.workflow.audit import audit_of
+from repflow.workflow.job import running
+
+with running() as job:
+    write_page(
+        job.output.page,
+        job.input.sections,
+        audit_of(job.input.sections),
+        job.settings.model_dump(mode="json"),
+        **job.given,
+    )

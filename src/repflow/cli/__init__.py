@@ -1,0 +1,41 @@
+"""The `repflow` command. Each module here adds commands, and imports the library only to run."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+from repflow import __version__
+from repflow.errors import InputError
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="repflow",
+        description="From a BIDS dataset to a report of its representational geometry.",
+    )
+    parser.add_argument("--version", action="version", version=f"repflow {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}").add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 when done, 2 for bad input, and 1 for anything else."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words else len(words)
+    arguments = build_parser().parse_args(words[:split])
+    arguments.snakemake_arguments = words[split + 1 :]
+    try:
+        return int(arguments.command(arguments) or 0)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"{error}. Check the folder's permissions and free space.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        return 1

@@ -1,0 +1,129 @@
+"""What the finders of each topic work with."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from repflow.errors import InputError
+from repflow.io.bids import BidsFile, Dataset, natural_order
+from repflow.io.images import Header
+from repflow.settings import Settings
+from repflow.stages import reaches
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for.
+
+    `inputs` has absolute paths: `bids`; `patterns`; `table` (chunks); or `spikes` and `trials`.
+    """
+
+    kind: Literal["bids", "patterns", "chunks", "spikes"]
+    inputs: dict[str, Path]
+    config: Path | None = None
+    level: str | None = None
+    labels: tuple[str, ...] = ()
+    until: str | None = None
+
+
+@dataclass
+class Run:
+    """A selected BOLD file. What could not be read is None."""
+
+    file: BidsFile
+    metadata: dict[str, Any] = field(default_factory=dict)
+    header: Header | None = None
+    tr: float | None = None
+    events: Path | None = None
+    conditions: dict[str, int] | None = None
+
+    @property
+    def task(self) -> str:
+        return self.file.entities.get("task", "")
+
+    @property
+    def id(self) -> str:
+        """Its place in the subject's folder, such as `ses-1/func/sub-01_ses-1_task-keys`."""
+        session = self.file.path.parents[1].name
+        return f"{session + '/' if session.startswith('ses-') else ''}func/{self.file.stem}"
+
+
+@dataclass
+class Survey:
+    """Gathers every problem instead of stopping at the first."""
+
+    request: Request
+    settings: Settings
+    problems: list[str] = field(default_factory=list, kw_only=True)
+    #: What earlier finders returned, by topic.
+    found: dict[str, Any] = field(default_factory=dict, kw_only=True)
+
+    def problem(self, message: str) -> None:
+        if message not in self.problems:
+            self.problems.append(message)
+
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        """Note an `InputError` as a problem and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.problem(str(error))
+
+    def reaches(self, stage: str) -> bool:
+        """Whether `--until` lets this stage run."""
+        return reaches(self.request.until, stage)
+
+    def path(self, typed: str, **fill: str) -> Path:
+        """A path from the config, which starts at the config file, with placeholders filled."""
+        for name, value in fill.items():
+            typed = typed.replace(f"{{{name}}}", value)
+        start = self.request.config.parent if self.request.config else Path.cwd()
+        return absolute(start / Path(typed).expanduser())
+
+
+@dataclass
+class SubjectSurvey(Survey):
+    """One subject of a BIDS dataset."""
+
+    dataset: Dataset
+    subject: str
+    runs: list[Run] = field(default_factory=list)
+    #: The conditions that get a pattern, by task.
+    conditions: dict[str, list[str]] = field(default_factory=dict)
+    #: Set to a reason to leave the subject out of every analysis; the report gives it.
+    excluded: str | None = None
+
+    def path(self, typed: str, **fill: str) -> Path:
+        return super().path(typed, **{"subject": self.subject} | fill)
+
+
+@dataclass
+class StudySurvey(Survey):
+    """The whole study, once its subjects are known."""
+
+    #: Conditions by subject and task.
+    subjects: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    #: What the subjects' finders returned, by subject and topic. Files in it are references.
+    manifests: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def tasks(self) -> list[str]:
+        return sorted({task for tasks in self.subjects.values() for task in tasks})
+
+    def conditions(self, task: str) -> list[str]:
+        """The conditions that any subject has in a task, in natural order."""
+        names = {name for tasks in self.subjects.values() for name in tasks.get(task, ())}
+        return sorted(names, key=natural_order)
+
+
+def absolute(path: Path | str) -> Path:
+    """An absolute path whose links are kept: git-annex's lead to names without BIDS entities."""
+    path = Path(path).absolute()
+    if ".." not in path.parts:
+        return path
+    after = path.parts[::-1].index("..")
+    split = len(path.parts) - after
+    return Path(*path.parts[:split]).resolve().joinpath(*path.parts[split:])

@@ -1,0 +1,91 @@
+"""The report: one page that opens offline."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from PIL import Image
+
+from repflow import __version__
+from repflow.io.bids import BidsFile, natural_order
+from repflow.io.text import read_json, write_text
+from repflow.report.audit import Audit, rule_graph
+from repflow.report.section import DOTS_PER_INCH
+
+#: With more subjects, their own figures load from `figures/` when opened, to keep the page light.
+MAX_EMBEDDED_SUBJECTS = 12
+SCREEN_DOTS_PER_INCH = 125
+_WORKFLOW_REFERENCE = (
+    "Mölder F et al. (2021). Sustainable data analysis with Snakemake. F1000Research 10:33."
+)
+
+
+def write_page(
+    path: Path,
+    section_files: list[Path],
+    audit: Audit,
+    settings: dict[str, Any],
+    warnings: list[str],
+    simulated: bool,
+    subjects: dict[str, list[str]],
+) -> None:
+    """Write the page. `subjects` lists each task's subjects."""
+    sections = [_read_section(file, several_tasks=len(subjects) > 1) for file in section_files]
+    labels = sorted({s["subject"] for s in sections if s["subject"]}, key=natural_order)
+    for section in sections:
+        embed = not section["subject"] or len(labels) <= MAX_EMBEDDED_SUBJECTS
+        for block in section["blocks"]:
+            if block["kind"] == "figure":
+                block |= _picture(section["folder"] / f"{block['stem']}.png", embed)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    references = {work for section in sections for work in section["references"]}
+    page = environment.get_template("page.html").render(
+        version=__version__,
+        simulated=simulated,
+        subjects=subjects,
+        warnings=_warnings(warnings, audit),
+        group_sections=[section for section in sections if not section["subject"]],
+        subject_sections={s: [x for x in sections if x["subject"] == s] for s in labels},
+        methods=dict.fromkeys(text for section in sections for text in section["methods"]),
+        references=sorted({*references, _WORKFLOW_REFERENCE}),
+        audit=audit,
+        graph=rule_graph(audit),
+        config=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
+    )
+    write_text(path, page)
+
+
+def _read_section(file: Path, several_tasks: bool) -> dict[str, Any]:
+    section: dict[str, Any] = read_json(file)["Section"]
+    entities = BidsFile.parse(file).entities
+    if several_tasks and "task" in entities:
+        section["title"] += f" (task {entities['task']})"
+    return section | {"id": file.stem, "folder": file.parent, "subject": entities.get("sub")}
+
+
+def _picture(path: Path, embed: bool) -> dict[str, Any]:
+    with Image.open(path) as image:
+        width, height = (round(side * SCREEN_DOTS_PER_INCH / DOTS_PER_INCH) for side in image.size)
+        source = path.as_posix()
+        if embed:
+            packed = io.BytesIO()
+            image.convert("RGB").save(packed, "WEBP", quality=85, method=2)
+            source = "data:image/webp;base64," + base64.b64encode(packed.getvalue()).decode()
+    return {"source": source, "width": width, "height": height}
+
+
+def _warnings(of_survey: list[str], audit: Audit) -> dict[str, list[str]]:
+    """Each distinct warning, with the jobs that gave it."""
+    jobs_by_message: dict[str, list[str]] = {}
+    for job in audit.jobs:
+        for message in job.warnings:
+            jobs_by_message.setdefault(message, []).append(job.title)
+    return jobs_by_message | {message: [] for message in of_survey}

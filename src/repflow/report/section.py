@@ -1,0 +1,98 @@
+"""A section of the report: findings, figures, tables and methods, saved for the page."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from repflow.io.names import file_label
+from repflow.io.text import write_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DOTS_PER_INCH = 200
+
+
+class Section:
+    """Collects a section; `save` writes it. All text is plain, and is escaped by the page.
+
+    `path` is `figures/<name>.json`. A name that starts with `sub-<label>_` is shown under that
+    subject; one with `task-<label>` is marked with its task.
+    """
+
+    def __init__(self, path: Path, title: str) -> None:
+        self.path = path
+        self.title = title
+        self._blocks: list[dict[str, Any]] = []
+        self._findings: list[str] = []
+        self._methods: list[str] = []
+        self._references: list[str] = []
+
+    def finding(self, sentence: str) -> None:
+        """A result in a plain sentence with its statistic. The report opens with these."""
+        self._findings.append(sentence)
+
+    def note(self, text: str) -> None:
+        """A paragraph, at this place in the section."""
+        self._blocks.append({"kind": "note", "text": text})
+
+    def methods(self, text: str, references: Iterable[str] = ()) -> None:
+        """Sentences for the methods paragraph, about what really ran, and the works they cite."""
+        self._methods.append(text)
+        self._references += references
+
+    def figure(self, name: str, figure: "Figure", caption: str, data: Path | str) -> None:
+        """Save a figure as PNG and SVG. `data` is the output that holds its numbers."""
+        stem = f"{self.path.stem}_{file_label(name)}"
+        if any(block.get("stem") == stem for block in self._blocks):
+            raise ValueError(f"two figures are named {name}")
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(self.path.with_name(f"{stem}.png"), dpi=DOTS_PER_INCH)
+        figure.set_layout_engine("none")  # laying it out again would double the cost
+        figure.savefig(
+            self.path.with_name(f"{stem}.svg"), dpi=DOTS_PER_INCH, metadata={"Date": None}
+        )
+        self._blocks.append(
+            {"kind": "figure", "stem": stem, "caption": caption, "data": _link(data)}
+        )
+
+    def table(
+        self, rows: Iterable[Mapping[str, Any]], caption: str, data: Path | str | None = None
+    ) -> None:
+        """A small table; the rows' keys are its headings. Long tables are folded away."""
+        cells = [{heading: _shown(value) for heading, value in row.items()} for row in rows]
+        if cells:
+            link = data and _link(data)
+            self._blocks.append({"kind": "table", "rows": cells, "caption": caption, "data": link})
+
+    def html(self, fragment: str) -> None:
+        """Markup of our own, which must already have escaped any text of the user's."""
+        self._blocks.append({"kind": "html", "html": fragment})
+
+    def save(self) -> None:
+        content = {
+            "title": self.title,
+            "findings": self._findings,
+            "blocks": self._blocks,
+            "methods": self._methods,
+            "references": self._references,
+        }
+        write_json(self.path, {"Section": content})
+
+
+def _link(path: Path | str) -> str:
+    """A path from the output folder, also for a file that its job has yet to publish."""
+    parts = Path(path).parts
+    return "/".join(parts[parts.index("staging") + 2 :] if "staging" in parts else parts)
+
+
+def _shown(value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "n/a"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 100 else f"{value:.1f}"
+    return str(value)

@@ -1,0 +1,7 @@
+"""Settings of behaviour."""
+
+from repflow.settings.base import Section
+
+
+class BehaviourKeys(Section):
+    pass

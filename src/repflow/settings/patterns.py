@@ -1,0 +1,7 @@
+"""Settings of patterns."""
+
+from repflow.settings.base import Section
+
+
+class PatternsKeys(Section):
+    pass

@@ -1,0 +1,7 @@
+"""Settings of pcm."""
+
+from repflow.settings.base import Section
+
+
+class PcmKeys(Section):
+    pass

@@ -1,0 +1,7 @@
+"""Settings of spikes."""
+
+from repflow.settings.base import Section
+
+
+class SpikesKeys(Section):
+    pass

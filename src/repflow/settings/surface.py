@@ -1,0 +1,7 @@
+"""Settings of surface."""
+
+from repflow.settings.base import Section
+
+
+class SurfaceKeys(Section):
+    pass

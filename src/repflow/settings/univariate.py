@@ -1,0 +1,7 @@
+"""Settings of univariate."""
+
+from repflow.settings.base import Section
+
+
+class UnivariateKeys(Section):
+    pass

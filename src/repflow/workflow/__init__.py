@@ -1,0 +1,1 @@
+"""What joins the library to Snakemake: the plan, jobs, provenance and the driver."""

@@ -1,0 +1,90 @@
+"""Snakemake's events, retold as one line for each job."""
+
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from snakemake.iocontainers import Wildcards
+
+from repflow.io.text import read_json
+from repflow.workflow.provenance import job_title
+from repflow.workflow.reasons import why
+from repflow.workflow.study import Study
+
+_CONSEQUENCES = re.compile(
+    "At least one job did not complete|Exiting because a job|Will exit after finishing|"
+    "CalledProcessError|returned non-zero exit status|WorkflowError:$|Job failed, going on"
+)
+
+
+class Console(logging.Filter):
+    """Takes in Snakemake's log records, and passes on only those that users need."""
+
+    def __init__(self, study: Study, dry_run: bool, verbose: bool) -> None:
+        super().__init__()
+        self.study, self.dry_run, self.verbose = study, dry_run, verbose
+        self.jobs: dict[int, Any] = {}
+        self.failures: dict[int, tuple[str, bool]] = {}
+        self._total = 0
+        self._done = 0
+
+    def filter(self, record: Any) -> bool:
+        event = str(getattr(record, "event", ""))
+        if event == "run_info":
+            self._total = record.stats["total"] - record.stats.get("all", 0)
+        elif event == "job_info" and record.rule_name in self.study.recipes:
+            self.jobs[record.jobid] = record
+            if self.dry_run:
+                print(f"{self._title(record)}: {self._why(record)}")
+        elif event == "job_finished" and record.job_id in self.jobs:
+            self._done += 1
+            self.failures.pop(record.job_id, None)
+            _say(f"[{self._done}/{self._total}] {self._title(self.jobs[record.job_id])}")
+        elif event == "job_error":
+            self._note_failure(vars(record))
+        elif event == "group_error":
+            errors = record.job_error_info
+            at_fault = [error for error in errors if "error" in self._record(error["jobid"])]
+            for error in at_fault or errors:
+                self._note_failure(error)
+        elif record.levelno >= logging.ERROR:
+            return self.verbose or not _CONSEQUENCES.search(record.getMessage())
+        return self.verbose
+
+    def _title(self, job: Any) -> str:
+        return job_title(job.rule_name, job.wildcards)
+
+    def _why(self, job: Any) -> str:
+        recipe = self.study.recipes[job.rule_name](Wildcards(fromdict=job.wildcards))
+        outputs = [self.study.output / name for name in _plain(job.output)]
+        return why(recipe, _plain(job.input), outputs, job.reason)
+
+    def _log(self, jobid: int) -> Path:
+        return self.study.output / _plain(self.jobs[jobid].log)[0]
+
+    def _record(self, jobid: int) -> dict[str, Any]:
+        path = self._log(jobid).with_suffix(".json")
+        return read_json(path) if path.exists() and self._log(jobid).exists() else {}
+
+    def _note_failure(self, error: dict[str, Any]) -> None:
+        jobid = error["jobid"]
+        record, title = self._record(jobid), self._title(self.jobs[jobid])
+        cause = record.get("error") or (
+            "it ended without saying why, most often for lack of memory, time or disk space. "
+            + (error.get("rule_msg") or "")
+        )
+        logs = ", ".join(str(self.study.output / name) for name in _plain(error["log"]))
+        message = f"{title} failed: {cause.strip()}\n  Log: {logs}"
+        self.failures[jobid] = (message, record.get("bad_input", False))
+        _say(f"{title} failed; the other jobs go on")
+
+
+def _plain(files: list[str]) -> list[str]:
+    """File names without the remarks that Snakemake adds to them."""
+    return [re.sub(r" \([^()]*\)$", "", str(name)) for name in files]
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
