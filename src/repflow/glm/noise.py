@@ -11,7 +11,8 @@ from scipy.linalg import toeplitz
 from repflow.errors import warn
 from repflow.glm.algebra import Matrix, orthonormal_basis
 from repflow.glm.design import Design
-from repflow.glm.reml import diagonal_reml, is_positive_definite, toeplitz_reml
+from repflow.glm.reml import diagonal_reml, toeplitz_reml
+from repflow.glm.toeplitz import is_positive_definite, matrix_function
 
 NoiseModel = Literal["fast", "ar1", "rwls", "ols"]
 
@@ -38,9 +39,13 @@ class Noise:
         """W = V^(-1/2), the symmetric root, without the tiny entries that SPM drops."""
         if not self.stationary:
             return np.diag(self.values**-0.5)
-        values, vectors = np.linalg.eigh(self.matrix)
-        root = (vectors * values**-0.5) @ vectors.T
+        root = matrix_function(_inverse_root, self.values)
         return np.where(np.abs(root) > 1e-6, root, 0.0)
+
+
+def _inverse_root(matrix: Matrix) -> Matrix:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**-0.5) @ vectors.T
 
 
 def white_noise(design: Design) -> Noise:

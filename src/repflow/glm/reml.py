@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.linalg import toeplitz
 
 from repflow.glm.algebra import Matrix
+from repflow.glm.toeplitz import is_positive_definite, lag_sums, matrix_function
 
 _PRIOR_PRECISION = math.exp(-8)
 _MAX_CONDITION = math.exp(16)
@@ -66,7 +66,8 @@ def _ascend(
     previous_gain = math.inf
     for _ in range(32):
         try:
-            projector = _residual_precision(np.linalg.inv(toeplitz(weights @ components)), design)
+            inverse = matrix_function(np.linalg.inv, weights @ components)
+            projector = _residual_precision(inverse, design)
             misfit = projector @ moment @ projector - projector
             gradient = components @ lag_sums(misfit) / 2 - precision * weights
             information = _information(projector, spectra) + precision * np.eye(len(weights))
@@ -88,16 +89,6 @@ def _residual_precision(inverse: Matrix, design: Matrix) -> Matrix:
     """P = C⁻¹ - C⁻¹Z (Z'C⁻¹Z)⁻¹ Z'C⁻¹."""
     weighted = inverse @ design
     return inverse - weighted @ np.linalg.solve(design.T @ weighted, weighted.T)
-
-
-def lag_sums(matrix: Matrix) -> Matrix:
-    """(n,) the sum of a symmetric matrix's entries at each distance from the diagonal."""
-    size = len(matrix)
-    # In rows one entry longer, the diagonals stand as columns.
-    sheared = np.append(np.triu(matrix), np.zeros(size)).reshape(size, size + 1)
-    sums = 2 * sheared.sum(axis=0)[:size]
-    sums[0] /= 2
-    return sums
 
 
 def _spectra(components: Matrix) -> Matrix:
@@ -133,15 +124,6 @@ def _regularised_step(information: Matrix, gradient: Matrix, log_step: float) ->
 def _is_sound(ascent: _Ascent, autocovariance: Matrix) -> bool:
     well_determined = np.linalg.cond(ascent.information, 1) <= _MAX_CONDITION
     return bool(well_determined) and is_positive_definite(autocovariance)
-
-
-def is_positive_definite(autocovariance: Matrix) -> bool:
-    """Whether the Toeplitz matrix with this first row is a covariance."""
-    try:
-        np.linalg.cholesky(toeplitz(autocovariance))
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _supported(weights: Matrix, information: Matrix, precision: float) -> NDArray[np.bool_]:

@@ -164,12 +164,11 @@ class _Gatherer:
         averager = np.full(design.volumes, 1 / design.volumes, dtype=np.float32)
         earlier, all_volumes = sum(self.lengths[:index]), sum(self.lengths)
         for block in _blocks(values.shape[1]):
-            part = values[:, block].copy()
-            self.constant[block] |= _is_constant(part)
-            if factors is not None:
-                part *= factors[:, None]
-            series.means[index, block] = mean = averager @ part
-            part -= mean
+            raw = values[:, block]
+            scaled = raw if factors is None else raw * factors[:, None]
+            series.means[index, block] = mean = averager @ scaled
+            part = scaled - mean
+            self.constant[block] |= _is_constant(raw)
             self.buffer.write(block.start * all_volumes + earlier * part.shape[1], part)
             squares = np.square(basis @ part)
             total = np.einsum("tv,tv->v", part, part)
@@ -196,6 +195,7 @@ class _Gatherer:
 
 def _is_constant(values: Single) -> NDArray[np.bool_]:
     constant = (values[0] == values[-1]) & (values[0] == values[len(values) // 2])
-    suspects = np.flatnonzero(constant)
-    constant[suspects] = (values[:, suspects] == values[0, suspects]).all(axis=0)
+    if constant.any():
+        suspects = values[:, constant]
+        constant[constant.copy()] = (suspects == suspects[0]).all(axis=0)
     return constant

@@ -1,0 +1,46 @@
+"""Symmetric Toeplitz matrices, each given by its first row."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from repflow.glm.algebra import Matrix
+
+
+def matrix_function(function: Callable[[Matrix], Matrix], first_row: Matrix) -> Matrix:
+    """A function of the matrix, such as its inverse or root, for a quarter of the work.
+
+    The matrix is unchanged by reversing time, so it acts apart on the series that are even
+    and those that are odd about the middle: two problems of half the size.
+    """
+    size = len(first_row)
+    low, high = size // 2, (size + 1) // 2
+    top = toeplitz(first_row[:high], first_row)
+    direct, mirrored = top[:, :high], top[:, ::-1][:, :high]
+    # An odd size has a middle sample, which is its own mirror image.
+    middle = np.where(np.arange(high) < low, 1.0, np.sqrt(0.5))
+    scale = np.outer(middle, middle)
+    even = function((direct + mirrored) * scale) / scale
+    odd = np.pad(function((direct - mirrored)[:low, :low]), (0, high - low))
+    top = np.hstack([even + odd, (even - odd)[:, :low][:, ::-1]]) / 2
+    return np.vstack([top, top[:low][::-1, ::-1]])
+
+
+def lag_sums(matrix: Matrix) -> Matrix:
+    """(n,) the sum of a symmetric matrix's entries at each distance from the diagonal."""
+    size = len(matrix)
+    # In rows one entry longer, the diagonals stand as columns.
+    sheared = np.append(np.triu(matrix), np.zeros(size)).reshape(size, size + 1)
+    sums = 2 * sheared.sum(axis=0)[:size]
+    sums[0] /= 2
+    return sums
+
+
+def is_positive_definite(first_row: Matrix) -> bool:
+    """Whether the matrix is a covariance."""
+    try:
+        np.linalg.cholesky(toeplitz(first_row))
+    except np.linalg.LinAlgError:
+        return False
+    return True
