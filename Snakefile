@@ -1,4 +1,4 @@
-"""repflow: from a BIDS dataset to a report of its representational geometry."""
+# repflow: from a BIDS dataset to a report of its representational geometry.
 
 from pathlib import Path
 
@@ -38,7 +38,7 @@ for _name in (
 
 
 rule all:
+    default_target: True
     input:
         study.targets,
-    default_target: True
     localrule: True

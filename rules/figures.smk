@@ -1,4 +1,4 @@
-"""The report, from the sections that each analysis draws."""
+# The report, from the sections that each analysis draws.
 
 
 rule report:

@@ -20,7 +20,7 @@ from repflow.io.text import require_file
 
 GRID_TOLERANCE_MM = 1e-3
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
-_DAMAGE = (OSError, EOFError, zlib.error, isal_zlib.error, ImageFileError, HeaderDataError)
+_DAMAGE: Any = (OSError, EOFError, zlib.error, isal_zlib.error, ImageFileError, HeaderDataError)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def read_image(path: Path, dtype: DTypeLike = np.float32) -> Image:
         if not isinstance(image, nib.Nifti1Image):
             data = np.asarray(image.dataobj, dtype=dtype).reshape(shape, order="F")
             return Image(np.asfortranarray(data), np.array(image.affine, dtype=float))
-        stored = image.dataobj
+        stored: Any = image.dataobj
         data = np.empty(shape, dtype=dtype, order="F")
         volume_bytes = math.prod(shape[:3]) * stored.dtype.itemsize
         with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
@@ -170,7 +170,7 @@ def write_image(
     data: NDArray[Any],
     affine: NDArray[Any],
     tr: float | None = None,
-    dtype: DTypeLike = None,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit.
 

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike
 
 #: Okabe and Ito's colours, which stay apart under every common colour blindness.
@@ -23,7 +24,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "lines.linewidth": 1.2,
     "legend.frameon": False,
     "image.cmap": SEQUENTIAL,
@@ -78,5 +79,5 @@ def bar_with_subjects(
 def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     """Name the x positions 0, 1, ..., slanted when the names are long."""
     slanted = sum(map(len, names)) > 20 and max(map(len, names)) > 2
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(range(len(names)), names, **slant)
