@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench lock
+.PHONY: install demo test lint bench lock docs
 
 install: .venv/installed
 
@@ -36,3 +36,11 @@ bench: install
 lock: | $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--group dev pyproject.toml --output-file requirements.lock
+	{ printf '%s\n' '# Written by `make lock`.' 'channels: [conda-forge, nodefaults]' \
+		'dependencies:' '  - python=3.11' '  - pip' '  - pip:'; \
+		$(UV) pip compile --quiet --python-version 3.11 --no-header --no-annotate \
+		--constraint requirements.lock pyproject.toml | sed 's/^/      - /'; } > envs/repflow.yaml
+
+# After a change to the settings.
+docs: install
+	$(BIN)/python -m repflow.settings.reference

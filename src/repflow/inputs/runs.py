@@ -16,8 +16,8 @@ TR_RANGE_SECONDS = (0.05, 30.0)
 MAX_VOLUMES = 10_000
 MAX_CONDITIONS = 500
 # Files that differ in these may be the same scan twice, so pooling would break cross-validation.
-_VERSIONS = ("acquisition", "reconstruction", "ceagent", "space", "resolution", "description")
-_PIECES = ("echo", "part", "chunk")
+VERSIONS = ("acquisition", "reconstruction", "ceagent", "space", "resolution", "description")
+PIECES = ("echo", "part", "chunk")
 
 
 def is_selected(file: BidsFile, settings: Settings) -> bool:
@@ -146,10 +146,10 @@ def _repetition_time(run: Run) -> float:
 
 def _check_one_version(survey: SubjectSurvey, runs: list[Run]) -> None:
     task = runs[0].task
-    for name in (*_VERSIONS, *_PIECES):
+    for name in (*VERSIONS, *PIECES):
         values = sorted({run.file.entities.get(ENTITIES[name], "") for run in runs})
-        if len(values) > 1 and (name in _PIECES or name not in survey.settings.select):
-            allow = "" if name in _PIECES else ", or list them all if they are separate scans"
+        if len(values) > 1 and (name in PIECES or name not in survey.settings.select):
+            allow = "" if name in PIECES else ", or list them all if they are separate scans"
             survey.problem(
                 f"{survey.dataset.root}: task {task} comes with more than one {name} "
                 f"({listed(value or 'none' for value in values)}), and these are never pooled "

@@ -1,8 +1,10 @@
 """Running the workflow for a command: plan, lock, Snakemake, and what to tell the user."""
 
+import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,7 +51,8 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
 
     console = Console(study, dry_run, execution.verbose or "--lint" in extra)
     logger.addFilter(console)
-    parser, arguments = cli.parse_args(_arguments(study, execution))
+    with _without_profile_notice():
+        parser, arguments = cli.parse_args(_arguments(study, execution))
     succeeded = cli.args_to_api(arguments, parser)
 
     for message, _ in console.failures.values():
@@ -70,6 +73,17 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
     return 0
 
 
+@contextmanager
+def _without_profile_notice() -> Iterator[None]:
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said):
+            yield
+    finally:
+        lines = said.getvalue().splitlines(keepends=True)
+        sys.stderr.writelines(line for line in lines if not line.startswith("Using "))
+
+
 def _show_warnings(warnings: list[str]) -> None:
     for message in warnings[:MAX_WARNINGS_SHOWN]:
         print(f"Warning: {message}", file=sys.stderr)
@@ -80,8 +94,7 @@ def _show_warnings(warnings: list[str]) -> None:
 def _arguments(study: Study, execution: Execution) -> list[str]:
     arguments = ["--snakefile", str(PIPELINE / "Snakefile"), "--directory", str(study.output)]
     arguments += ["--workflow-profile", str(PIPELINE / "profiles" / "default")]
-    if execution.profile:
-        arguments += profile_arguments(execution.profile, execution.account, execution.partition)
+    arguments += profile_arguments(execution.profile, execution.account, execution.partition)
     if execution.cores or not execution.profile:
         arguments += ["--cores", str(execution.cores or "all")]
     if execution.dry_run:

@@ -1,0 +1,120 @@
+"""A first config for a dataset, with each choice that it needs made and explained."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from repflow.errors import InputError, collected_warnings, listed
+from repflow.inputs.runs import PIECES, VERSIONS
+from repflow.io.bids import ENTITIES, BidsFile, Dataset, natural_order
+from repflow.io.tables import Table, is_missing, read_table
+
+_MOST_CONDITIONS_GUESSED = 64
+_TIMING_COLUMNS = ("onset", "duration", "response_time", "sample")
+
+
+def starter_config(root: Path) -> str:
+    """The text of a commented config that fits the dataset at `root`."""
+    dataset = Dataset(root)
+    files = [file for s in dataset.subjects() for file in dataset.files(s, "func", "bold")]
+    if not files:
+        raise InputError(
+            f"{root} has no sub-*/[ses-*/]func/*_bold.nii[.gz]. Give a BIDS dataset's root folder."
+        )
+    lines = [
+        f"# {len(dataset.subjects())} subject(s), {len(files)} BOLD file(s). Read the choices below,",
+        "# then `repflow check BIDS --config FILE`. Relative paths start at this file.",
+    ]
+    events = {file.path: dataset.partner(file, "events", ".tsv") for file in files}
+    tasks = sorted({file.entities.get("task", "") for file in files if events[file.path]})
+    chosen = [file for file in files if not tasks or file.entities.get("task", "") in tasks]
+    lines += _selection(files, chosen, tasks)
+    lines += _preprocessing(dataset)
+    paths = dict.fromkeys(path for file in chosen if (path := events[file.path]))
+    column, conditions = _conditions(list(paths))
+    lines += _first_level(column, conditions)
+    lines += _analyses(conditions)
+    return "\n".join(lines) + "\n"
+
+
+def _quoted(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _selection(files: list[BidsFile], chosen: list[BidsFile], tasks: list[str]) -> Iterator[str]:
+    yield "\nselect:"
+    if others := sorted({file.entities.get("task", "") for file in files} - set(tasks)):
+        yield f"  # Without events, and so not modelled: {listed(others)}."
+    if tasks:
+        yield f"  task: {_quoted(tasks)}  # each task is analysed apart"
+    for name in (*VERSIONS, *PIECES):
+        key = ENTITIES[name]
+        values = Counter(file.entities[key] for file in chosen if key in file.entities)
+        if len({(f.entities.get("task"), f.entities.get(key)) for f in chosen}) > max(
+            len(tasks), 1
+        ):
+            value = "mag" if "mag" in values else values.most_common(1)[0][0]
+            yield f"  # CHOOSE: these are never pooled unasked: {listed(sorted(values))}."
+            yield f"  {name}: {_quoted(value)}"
+            chosen = [file for file in chosen if file.entities.get(key) == value]
+    sessions = sorted({f.entities["ses"] for f in chosen if "ses" in f.entities}, key=natural_order)
+    if len(sessions) > 1:
+        yield "  # Runs are numbered across sessions in this order."
+        yield f"  session: {_quoted(sessions)}"
+    yield "\n# exclude: {subjects: [], runs: []}"
+
+
+def _preprocessing(dataset: Dataset) -> Iterator[str]:
+    fmriprep = [d.name for d in dataset.derivatives() if d.name.lower().startswith("fmriprep")]
+    yield "\npreprocess:"
+    if fmriprep:
+        yield f"  # Found derivatives/{fmriprep[0]}."
+    source = "fmriprep" if fmriprep else "builtin"
+    yield f"  source: {source}  # builtin | fmriprep | none (the images are ready)"
+    yield "  discard_volumes: 0  # onsets are shifted to match"
+
+
+def _conditions(paths: list[Path]) -> tuple[str, list[str]]:
+    """The column that most likely names the conditions, and those conditions."""
+    tables: list[Table] = []
+    with collected_warnings():
+        for path in paths:
+            with suppress(InputError):  # `repflow check` explains these
+                tables.append(read_table(path, required=["onset"]))
+
+    def values(column: str) -> list[str]:
+        cells = {cell for table in tables if column in table for cell in table.text(column)}
+        return sorted((cell for cell in cells if not is_missing(cell)), key=natural_order)
+
+    others = [name for table in tables[:1] for name in table.columns if name not in _TIMING_COLUMNS]
+    others.sort(key=lambda name: not any(word in name.lower() for word in ("type", "cond")))
+    if not values("trial_type"):
+        for column in others:
+            if 1 < len(values(column)) <= _MOST_CONDITIONS_GUESSED:
+                return column, values(column)
+    return "trial_type", values("trial_type")
+
+
+def _first_level(column: str, conditions: list[str]) -> Iterator[str]:
+    yield "\nglm:"
+    if column != "trial_type":
+        yield "  # CHOOSE: the events have no trial_type; this column is a guess."
+    yield f"  # Conditions: {listed(map(_quoted, conditions), most=40)}"
+    yield f"  condition_column: {_quoted(column)}"
+    yield "  noise: fast  # fast | ar1 | rwls | ols"
+    yield "  high_pass: null  # seconds; FAST models slow drift itself, the others need about 128"
+
+
+def _analyses(conditions: list[str]) -> Iterator[str]:
+    yield "\n# Surfaces in derivatives/ are found by themselves. Otherwise:"
+    yield "# surfaces: {freesurfer: path/to/subjects}"
+    yield "\n# With no ROI named, the analysis mask is the one ROI."
+    yield "# rois:"
+    yield '#   my_region: {mask: "masks/sub-{subject}_my_region.nii.gz"}'
+    yield "\n# A model is a square table of second moments, with the conditions"
+    yield f"# ({listed(map(_quoted, conditions), most=3)}) in its first row and first column."
+    yield "# pcm:"
+    yield "#   models:"
+    yield "#     my_model: {G: models/my_model.tsv}"
