@@ -1,36 +1,13 @@
-import itertools
 import json
 
 import numpy as np
 import pytest
+from patterns import obvious
 
 from repflow.errors import InputError
 from repflow.io.patterns import Unnormalised, read_patterns, read_roi_names, write_patterns
 from repflow.patterns import Patterns, crossnobis, second_moment
 from repflow.patterns.moments import aligned
-
-
-def ragged_design(rng, conditions=5, runs=6):
-    """None, one or two rows of each condition in each run, shuffled."""
-    cells = itertools.product(range(conditions), range(runs))
-    rows = [cell for cell in cells for _ in range(rng.choice(3, p=[0.35, 0.45, 0.2]))]
-    return rng.permutation(rows).T
-
-
-def obvious_distance(patterns, a, b):
-    def by_run(name):
-        rows = patterns.condition == name
-        return {m: patterns.Y[rows & (patterns.run == m)].mean(0) for m in patterns.run[rows]}
-
-    def moment(x, y):
-        products = [np.mean(x[m] * y[n]) for m in x for n in y if m != n]
-        return np.mean(products) if products else np.nan
-
-    first, second = by_run(a), by_run(b)
-    differences = {m: first[m] - second[m] for m in first if m in second}
-    if len(differences) > 1:
-        return moment(differences, differences)
-    return moment(first, first) + moment(second, second) - 2 * moment(first, second)
 
 
 def test_finger_patterns_give_the_moments_of_pcmpy_and_the_distances_of_rsatoolbox(reference):
@@ -49,16 +26,17 @@ def test_finger_patterns_give_the_moments_of_pcmpy_and_the_distances_of_rsatoolb
 @pytest.mark.parametrize("seed", range(25))
 def test_ragged_designs_equal_the_obvious_sum(seed):
     rng = np.random.default_rng(seed)
-    condition, run = ragged_design(rng, runs=rng.integers(2, 7))
+    condition, run = obvious.ragged_design(rng, runs=rng.integers(2, 7))
     patterns = Patterns(rng.normal(size=(len(run), 7)), condition, run)
-    names = patterns.conditions
-    expected = [[obvious_distance(patterns, a, b) if a != b else 0 for b in names] for a in names]
-    np.testing.assert_allclose(crossnobis(patterns), expected, atol=1e-12)
+    ours = crossnobis(patterns)
+    expected = obvious.distances(patterns.Y, condition, run)
+    np.testing.assert_allclose(ours[np.triu_indices(len(ours), 1)], expected, atol=1e-12)
+    np.testing.assert_array_equal(ours, ours.T)
 
 
 def test_missing_conditions_and_run_effects_leave_noiseless_distances_exact():
     rng = np.random.default_rng(0)
-    condition, run = ragged_design(rng, runs=20)
+    condition, run = obvious.ragged_design(rng, runs=20)
     truth, run_effects = rng.normal(size=(5, 9)), 100 * rng.normal(size=(20, 9))
     patterns = Patterns(truth[condition] + run_effects[run], condition, run)
     expected = ((truth[:, None] - truth) ** 2).mean(axis=-1)

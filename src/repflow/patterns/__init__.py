@@ -7,11 +7,14 @@ from repflow.patterns.moments import (
     moment_from_distances,
     second_moment,
 )
+from repflow.patterns.noise import Noise, normalise
 
 __all__ = [
+    "Noise",
     "Patterns",
     "crossnobis",
     "distances_from_moment",
     "moment_from_distances",
+    "normalise",
     "second_moment",
 ]

@@ -1,0 +1,99 @@
+"""Cross-validated decoding by linear discriminant analysis (LDA)."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError
+from repflow.patterns.data import Patterns
+
+_LEAST_SHRINKAGE = 1e-10  # keeps a singular covariance invertible, as after z-scoring
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    """Linear scores for each class: `weights` is (features, classes)."""
+
+    classes: NDArray[Any]
+    weights: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+
+    def predict(self, samples: NDArray[np.float64]) -> NDArray[Any]:
+        return self.classes[np.argmax(samples @ self.weights + self.offsets, axis=-1)]
+
+
+def fit_lda(
+    samples: NDArray[np.float64], labels: NDArray[Any], shrinkage: float | Literal["auto"] = "auto"
+) -> Discriminant:
+    """LDA with equal priors, on (samples, features).
+
+    The pooled covariance within classes, S, becomes (1 - w) S + w I tr(S) / features. `auto`
+    takes w from Ledoit and Wolf (2004); 1 assigns each sample to the nearest class mean.
+    """
+    classes, index = np.unique(labels, return_inverse=True)
+    members = index == np.arange(len(classes))[:, None]
+    means = members @ samples / members.sum(axis=1, keepdims=True)
+    centre = means.mean(axis=0)
+    weights = _divide_by_covariance((means - centre).T, samples - means[index], shrinkage)
+    offsets = -0.5 * np.einsum("cf,fc->c", means + centre, weights)
+    return Discriminant(classes, weights, offsets)
+
+
+def _divide_by_covariance(
+    vectors: NDArray[np.float64], residuals: NDArray[np.float64], shrinkage: float | Literal["auto"]
+) -> NDArray[np.float64]:
+    if shrinkage == 1 or not residuals.any():
+        return vectors
+    count, features = residuals.shape
+    is_wide = features > count
+    gram = (residuals @ residuals.T if is_wide else residuals.T @ residuals) / count
+    variance = np.trace(gram) / features
+    if shrinkage == "auto":
+        size = np.sum(gram**2)
+        error = (np.mean(np.sum(residuals**2, axis=1) ** 2) - size) / count
+        spread = size - features * variance**2
+        shrinkage = float(error / spread) if spread > max(error, 0) else 1.0
+    ridge = max(shrinkage, _LEAST_SHRINKAGE) * variance
+    shrunk = (1 - shrinkage) * gram + ridge * np.eye(len(gram))
+    if not is_wide:
+        return np.linalg.solve(shrunk, vectors)
+    within_span = residuals.T @ np.linalg.solve(shrunk, residuals @ vectors)  # Woodbury
+    return (vectors - (1 - shrinkage) / count * within_span) / ridge
+
+
+def cross_validated_labels(
+    samples: NDArray[np.float64],
+    labels: NDArray[Any],
+    folds: NDArray[Any],
+    shrinkage: float | Literal["auto"] = "auto",
+) -> NDArray[Any]:
+    """Each sample's label as decoded by an LDA trained on the other folds."""
+    labels, folds = np.asarray(labels), np.asarray(folds)
+    if len(np.unique(folds)) < 2:
+        raise InputError("Decoding trains on some runs and tests on another. Give at least two.")
+    decoded = labels.copy()
+    for fold in np.unique(folds):
+        tested = folds == fold
+        trained = fit_lda(samples[~tested], labels[~tested], shrinkage)
+        decoded[tested] = trained.predict(samples[tested])
+    return decoded
+
+
+def balanced_accuracy(labels: NDArray[Any], decoded: NDArray[Any]) -> float:
+    """The mean of the classes' hit rates, whose chance level is 1 / classes at any class sizes."""
+    index = np.unique(labels, return_inverse=True)[1]
+    return float(np.mean(np.bincount(index, decoded == labels) / np.bincount(index)))
+
+
+def decoding_accuracy(patterns: Patterns) -> float:
+    """Balanced accuracy for the conditions of normalised patterns, leaving one run out.
+
+    Their noise is already white, so LDA takes the nearest mean. Each run's mean pattern is
+    removed first, which uses no labels.
+    """
+    in_run = patterns.run_index == np.arange(len(patterns.runs))[:, None]
+    run_means = in_run @ patterns.Y / in_run.sum(axis=1, keepdims=True)
+    centred, labels = patterns.Y - run_means[patterns.run_index], patterns.condition_index
+    return balanced_accuracy(labels, cross_validated_labels(centred, labels, patterns.run, 1.0))

@@ -1,0 +1,220 @@
+"""Noise normalisation: dividing patterns by the spatial covariance of the GLM's residuals.
+
+With E the centred residuals, S = E'E / df and D its diagonal, the noise covariance is
+w D + (1 - w) S. That is D^1/2 (w I + (1 - w) R) D^1/2, with R the noise correlation.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError
+
+Normalisation = Literal["multivariate", "univariate", "none"]
+Estimator = Literal["auto", "ledoit_wolf"]
+Shrinkage = float | Estimator
+Array = NDArray[np.float64]
+
+_VOXELS_AT_ONCE = 1024
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Temporally whitened residuals of all runs, (voxels, time points), and their effective
+    degrees of freedom. The array may be memory-mapped: it is read a few voxels at a time."""
+
+    residuals: NDArray[Any]
+    df: float
+
+    @property
+    def time_points(self) -> int:
+        return self.residuals.shape[1]
+
+    def variance(self, voxels: NDArray[np.intp]) -> Array:
+        """Each voxel's noise variance; NaN where it is constant or not finite."""
+        variance = np.empty(len(voxels))
+        with np.errstate(invalid="ignore"):
+            for part, block in self._centred(voxels):
+                variance[part] = np.einsum("pt,pt->p", block, block) / self.df
+        return np.where(variance > 0, variance, np.nan)
+
+    def unit_blocks(self, voxels: NDArray[np.intp]) -> Iterator[tuple[slice, Array]]:
+        """Consecutive blocks of z, the centred residuals scaled to a unit sum of squares."""
+        for part, block in self._centred(voxels):
+            block /= np.sqrt(np.einsum("pt,pt->p", block, block))[:, None]
+            yield part, block
+
+    def _centred(self, voxels: NDArray[np.intp]) -> Iterator[tuple[slice, Array]]:
+        for start in range(0, len(voxels), _VOXELS_AT_ONCE):
+            part = slice(start, start + _VOXELS_AT_ONCE)
+            block = np.array(self.residuals[voxels[part]], dtype=float)
+            block -= block[:, :1].copy()  # makes a constant voxel exactly zero
+            block -= block.mean(axis=1, keepdims=True)
+            yield part, block
+
+
+@dataclass(frozen=True)
+class Normalised:
+    """Patterns of the usable voxels.
+
+    Attributes
+    ----------
+    Y : (rows, kept voxels)
+    kept : (voxels,) bool
+        False where a beta or residual is not finite, or the residuals are constant.
+    noise_variance : (kept voxels,)
+    shrinkage : float
+        The weight w; 1 for univariate normalisation, NaN for none.
+    """
+
+    Y: Array
+    kept: NDArray[np.bool_]
+    noise_variance: Array
+    shrinkage: float
+
+
+def normalise(
+    betas: NDArray[Any],
+    noise: Noise,
+    voxels: NDArray[np.intp] | None = None,
+    normalisation: Normalisation = "multivariate",
+    shrinkage: Shrinkage = "auto",
+) -> Normalised:
+    """Y = betas D^-1/2 (w I + (1 - w) R)^-1/2, so that Y Y' = betas covariance^-1 betas'.
+
+    The root is the symmetric one, so each column stays tied to its voxel and is blind to that
+    voxel's gain. Only the smaller of voxels x voxels and time x time is ever formed.
+
+    Parameters
+    ----------
+    betas : (rows, all voxels)
+    voxels : indices of the region among all voxels; None takes all.
+    """
+    check_options(betas, noise, normalisation, shrinkage)
+    voxels = np.arange(betas.shape[1]) if voxels is None else np.asarray(voxels)
+    variance = noise.variance(voxels)
+    kept = np.isfinite(variance) & np.isfinite(betas[:, voxels]).all(axis=0)
+    voxels, variance = voxels[kept], variance[kept]
+    patterns = np.array(betas[:, voxels], dtype=float)
+    if normalisation == "none":
+        return Normalised(patterns, kept, variance, np.nan)
+    patterns /= np.sqrt(variance)
+    if normalisation == "univariate" or shrinkage == 1 or len(voxels) < 2:
+        return Normalised(patterns, kept, variance, 1.0)
+    gram = _smaller_gram(noise, voxels)
+    if isinstance(shrinkage, str):
+        shrinkage = _estimate_shrinkage(noise, voxels, variance, gram, shrinkage)
+    return Normalised(
+        _decorrelate(patterns, noise, voxels, gram, shrinkage), kept, variance, shrinkage
+    )
+
+
+def check_options(
+    betas: NDArray[Any], noise: Noise, normalisation: Normalisation, shrinkage: Shrinkage
+) -> None:
+    """Refuse what would otherwise silently give another statistic."""
+    if normalisation not in ("multivariate", "univariate", "none"):
+        raise InputError(
+            f"No normalisation '{normalisation}'. Use multivariate, univariate or none."
+        )
+    if shrinkage not in ("auto", "ledoit_wolf") and (
+        isinstance(shrinkage, str) or not 0 <= shrinkage <= 1
+    ):
+        raise InputError(f"No shrinkage '{shrinkage}'. Use auto, ledoit_wolf or a weight, 0 to 1.")
+    if betas.shape[1] != len(noise.residuals):
+        raise InputError(
+            f"The betas have shape {betas.shape} and the residuals {noise.residuals.shape}. "
+            "Give rows x voxels and voxels x time points."
+        )
+
+
+def voxel_emphasis(estimator: Estimator, variance: Array) -> Array:
+    """The u of `shrinkage_weight`: `auto` judges correlations, `ledoit_wolf` covariances."""
+    return np.ones_like(variance) if estimator == "auto" else variance / np.nanmean(variance)
+
+
+def shrinkage_weight(
+    estimator: Estimator, noise: Noise, power: Any, own_power: Any, linked: Any, own_linked: Any
+) -> Array:
+    """The weight w on the diagonal, from sums over one region or arrays of them.
+
+    `auto` is Schäfer and Strimmer's estimator as in Python's rsatoolbox; `ledoit_wolf` is that
+    of the MATLAB RSA toolbox.
+
+    Parameters
+    ----------
+    power, own_power : sum_t (sum_p u_p z_tp^2)^2, and sum_t sum_p (u_p z_tp^2)^2
+    linked, own_linked : sum of u_p u_q R_pq^2 over p != q, and over p = q
+    """
+    points, df = noise.time_points, noise.df
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if estimator == "auto":
+            weight = points / df**2 * ((points - 1) * (power - own_power) / linked - 1)
+        else:
+            weight = (power - (linked + own_linked) / df) / linked
+    return np.where(linked > 0, np.clip(weight, 0, 1), 1.0)
+
+
+def _smaller_gram(noise: Noise, voxels: NDArray[np.intp], scale: Array | None = None) -> Array:
+    """The lower triangle of z z' (which is R) or z' z: they have the same eigenvalues."""
+    from scipy.linalg.blas import dsyrk
+
+    blocks = (
+        (part, block if scale is None else block * scale[part, None])
+        for part, block in noise.unit_blocks(voxels)
+    )
+    if len(voxels) <= noise.time_points:
+        unit = np.empty((len(voxels), noise.time_points))
+        for part, block in blocks:
+            unit[part] = block
+        return dsyrk(1.0, unit.T, trans=1, lower=1)
+    gram = np.zeros((noise.time_points,) * 2, order="F")
+    for _, block in blocks:
+        gram = dsyrk(1.0, block.T, beta=1.0, c=gram, lower=1, overwrite_c=1)
+    return gram
+
+
+def _estimate_shrinkage(
+    noise: Noise, voxels: NDArray[np.intp], variance: Array, gram: Array, estimator: Estimator
+) -> float:
+    emphasis = voxel_emphasis(estimator, variance)
+    if estimator != "auto":
+        gram = _smaller_gram(noise, voxels, np.sqrt(emphasis))
+    own_linked = emphasis @ emphasis
+    linked = 2 * np.einsum("ij,ij->", gram, gram) - np.sum(np.diag(gram) ** 2) - own_linked
+    per_time, own_power = np.zeros(noise.time_points), 0.0
+    for part, block in noise.unit_blocks(voxels):
+        block *= block * emphasis[part, None]
+        per_time += block.sum(axis=0)
+        own_power += np.einsum("pt,pt->", block, block)
+    power = per_time @ per_time
+    return float(shrinkage_weight(estimator, noise, power, own_power, linked, own_linked))
+
+
+def _decorrelate(
+    patterns: Array, noise: Noise, voxels: NDArray[np.intp], gram: Array, weight: float
+) -> Array:
+    from scipy.linalg import eigh
+
+    eigenvalues, vectors = eigh(gram, overwrite_a=True, check_finite=False, driver="evd")
+    shrunk = weight + (1 - weight) * eigenvalues
+    has_null_space = len(voxels) > len(gram)
+    if (weight if has_null_space else shrunk[0]) < _SINGULAR * shrunk[-1]:
+        raise InputError(
+            f"The noise covariance of {len(voxels)} voxels and {noise.df:.0f} degrees of freedom "
+            f"is singular at a shrinkage of {weight:g}. Set patterns.shrinkage to a larger weight."
+        )
+    root, floor = np.sqrt(shrunk), np.sqrt(weight)
+    if not has_null_space:
+        return (patterns @ vectors / root) @ vectors.T
+    # The root is I / floor + z V diag(gain) V' z', with V the eigenvectors of z'z.
+    gain = (weight - 1) / (floor * root * (floor + root))
+    in_time = sum(patterns[:, part] @ block for part, block in noise.unit_blocks(voxels))
+    in_time = (in_time @ vectors * gain) @ vectors.T
+    for part, block in noise.unit_blocks(voxels):
+        patterns[:, part] = patterns[:, part] / floor + in_time @ block.T
+    return patterns

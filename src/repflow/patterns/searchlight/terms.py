@@ -1,0 +1,141 @@
+"""Crossnobis as a weighted sum of products of a few mixtures of the patterns.
+
+For two conditions that share n runs, with differences x_m in those runs,
+d = (|sum of x_m|^2 - sum of |x_m|^2) / (n (n - 1)). So the products within each run and those
+of the sums over runs are enough, and the far more numerous ones between runs are never formed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from repflow.patterns.data import Patterns
+from repflow.patterns.searchlight.simd import ROWS, WIDTH
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A design's recipe for distances.
+
+    Attributes
+    ----------
+    mixing : (columns, rows)
+        Makes the columns that are to be whitened from the rows of the patterns.
+    blocks : (blocks, 2)
+        The strip of ROWS columns and the panel of WIDTH columns of each block of products.
+    weights : (outputs, blocks * ROWS * WIDTH)
+        Turns those products into outputs.
+    known : (outputs,) bool
+        False for an output that needs a condition seen in only one run, or no pair at all.
+    ignores_common_pattern : bool
+        Whether adding one pattern to every row leaves the outputs as they are.
+    """
+
+    mixing: sparse.csr_array
+    blocks: NDArray[np.intp]
+    weights: sparse.csr_array
+    known: NDArray[np.bool_]
+    ignores_common_pattern: bool
+
+
+class _Pairs:
+    """The pairs of conditions, and where their columns lie.
+
+    Columns come in groups of `stride`: one group for each run, then one for the sums over runs.
+    After them comes the summed difference of each `uneven` pair.
+    """
+
+    def __init__(self, present: NDArray[np.bool_]) -> None:
+        self.n_runs, self.n_conditions = present.shape
+        self.first, self.second = np.triu_indices(self.n_conditions, 1)
+        self.shared = present[:, self.first] & present[:, self.second]
+        self.n_shared = self.shared.sum(axis=0)
+        self.n_own = present.sum(axis=0)[[self.first, self.second],]
+        self.known = (self.n_own > 1).all(axis=0)
+        self.paired = self.n_shared > 1
+        self.uneven = self.paired & (self.n_shared < self.n_own).any(axis=0)
+
+    @cached_property
+    def stride(self) -> int:
+        """Aligned groups need fewer blocks of products, which is worth a few empty columns."""
+        aligned = -(-self.n_conditions // ROWS) * ROWS
+        return aligned if aligned <= 1.125 * self.n_conditions else self.n_conditions
+
+    @cached_property
+    def difference_columns(self) -> NDArray[np.intp]:
+        return self.stride * (self.n_runs + 1) + np.arange(self.uneven.sum())
+
+
+def distance_terms(patterns: Patterns, pair_weights: NDArray[np.float64] | None) -> Terms:
+    """The recipe for every pair's distance, or for their sums with (outputs, pairs) weights."""
+    pairs = _Pairs(patterns.counts > 0)
+    pair, left, right, value = _products(pairs)
+    blocks, block = np.unique([right // WIDTH, left // ROWS], axis=1, return_inverse=True)
+    position = (block * ROWS + left % ROWS) * WIDTH + right % WIDTH
+    shape = (len(pairs.first), blocks.shape[1] * ROWS * WIDTH)
+    weights, known = sparse.csr_array((value, (pair, position)), shape=shape), pairs.known
+    if pair_weights is not None:
+        weights = sparse.csr_array(pair_weights) @ weights
+        known = pair_weights.any(axis=1) & ~pair_weights[:, ~known].any(axis=1)
+    weights.eliminate_zeros()
+    weights.sort_indices()
+    ignores_common_pattern = bool(pairs.paired[pairs.known].all())
+    strips_and_panels = np.ascontiguousarray(blocks[::-1].T)
+    return Terms(
+        _mixing(patterns, pairs), strips_and_panels, weights, known, ignores_common_pattern
+    )
+
+
+def _products(pairs: _Pairs) -> list[NDArray[Any]]:
+    """The pair, left column, right column and weight of every product."""
+    # d = G_ii + G_jj - 2 G_ij, each G being (product of sums - products in runs) / pairs of runs.
+    n_first, n_second = np.where(pairs.paired, pairs.n_shared, pairs.n_own)
+    run_pairs = [
+        n_first * (n_first - 1),
+        n_second * (n_second - 1),
+        n_first * n_second - pairs.n_shared,
+    ]
+    per_first, per_second, per_both = 1 / np.maximum(run_pairs, 1)
+    in_group = np.vstack([-1.0 * (pairs.shared | ~pairs.paired), ~pairs.uneven])
+    groups = pairs.stride * np.arange(pairs.n_runs + 1)[:, None]
+    first, second, index = groups + pairs.first, groups + pairs.second, np.arange(len(pairs.first))
+    differences = pairs.difference_columns
+    return _joined(
+        (index, first, first, in_group * per_first),
+        (index, second, second, in_group * per_second),
+        (index, first, second, in_group * -2 * per_both),
+        (index[pairs.uneven], differences, differences, per_both[pairs.uneven]),
+    )
+
+
+def _mixing(patterns: Patterns, pairs: _Pairs) -> sparse.csr_array:
+    run, condition = patterns.run_index, patterns.condition_index
+    n_cells = pairs.stride * pairs.n_runs
+    cells = np.arange(n_cells)
+    averaging = sparse.csr_array(
+        (
+            1 / patterns.counts[run, condition],
+            (run * pairs.stride + condition, np.arange(len(run))),
+        ),
+        shape=(n_cells, len(run)),
+    )
+    groups = pairs.stride * np.arange(pairs.n_runs)[:, None]
+    shared = 1.0 * pairs.shared[:, pairs.uneven]
+    column, cell, value = _joined(
+        (cells, cells, 1.0),
+        (n_cells + cells % pairs.stride, cells, 1.0),
+        (pairs.difference_columns, groups + pairs.first[pairs.uneven], shared),
+        (pairs.difference_columns, groups + pairs.second[pairs.uneven], -shared),
+    )
+    n_columns = -(-(column.max() + 1) // WIDTH) * WIDTH
+    return sparse.csr_array((value, (column, cell)), shape=(n_columns, n_cells)) @ averaging
+
+
+def _joined(*entries: tuple[Any, ...]) -> list[NDArray[Any]]:
+    """Broadcast the fields of each entry together, then join the entries field by field."""
+    fields = zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
+    return [np.concatenate([part.ravel() for part in field]) for field in fields]
