@@ -27,6 +27,7 @@ SAVED_AS = {
     "commas": CLEAN.replace("\t", ",").encode(),
     "semicolons": CLEAN.replace("\t", ";").encode(),
     "decimal commas": CLEAN.replace(".", ",").encode(),
+    "one column of decimal commas": CLEAN.replace("1.5", "1,5").encode(),
     "german spreadsheet": ("sep=;\n" + CLEAN.replace("\t", ";").replace(".", ",")).encode(),
     "header case": CLEAN.replace("onset", "Onset").replace("trial_type", "Trial Type").encode(),
     "stray spaces": CLEAN.replace("\t", " \t\xa0").encode(),
@@ -70,6 +71,7 @@ def test_gzip(saved):
     ("content", "cause"),
     [
         (CLEAN.replace("135", "палец").replace("ä", "a").encode("cp1251"), "line 2: the encoding"),
+        (CLEAN.encode() + b"1\t1\tcaf\xe9\n", "line 6: the encoding"),
         (b"PK\x03\x04workbook", "workbook"),
         (b"", "is empty"),
         (b"/annex/objects/SHA256E-s1--a.tsv", "datalad get"),

@@ -16,7 +16,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     fractions = [match for cell in cells if (match := _FRACTION.fullmatch(_with_hyphen(cell)))]
     certain = {match[1] for match in fractions if not _AMBIGUOUS.fullmatch(match[0])}
     if certain:
-        return "." if "." in certain else ","
+        return certain.pop() if len(certain) == 1 else None
     marks = {match[1] for match in fractions}
     if "," not in marks:
         return "."
@@ -33,11 +33,11 @@ def parse_number(cell: str, mark: str | None) -> float:
             "could have a decimal mark or a thousands separator. "
             "Save numbers with a decimal point and no separator."
         )
-    text = text.replace(",", ".") if mark == "," else text
+    text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text) or math.isinf(value := float(text)):
         raise ValueError(
             "is not a plain number. Write it as in 1234.5, without units or thousands "
-            "separators and with one kind of decimal mark in the file, or as n/a."
+            "separators, or as n/a."
         )
     return value
 

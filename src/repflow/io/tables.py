@@ -123,17 +123,20 @@ class Table:
                 )
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> Table:
+def read_table(path: Path, required: Sequence[str] = (), named_rows: bool = False) -> Table:
     """Read a table however it was saved: any usual encoding, delimiter, title and empty rows.
 
-    Naming the `required` columns makes the header and the delimiter certain.
+    Naming the `required` columns makes the header and the delimiter certain. With `named_rows`,
+    the header may lack its first cell, as R writes it.
     """
     text = read_text(path)
-    delimiter, header_line, header = _find_header(text, required)
+    delimiter, header_line, header = _find_header(text, required, spare_cells=int(named_rows))
     rows, lines = [], []
     for line, cells in _split(text, delimiter, path):
         if line <= header_line or cells == header:
             continue
+        if named_rows and not rows and any(cells[len(header) :]):
+            header = ["", *header]
         if any(cells[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: {len(cells)} cells under {len(header)} column names. "
@@ -179,7 +182,7 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
     return delimiter in cell.partition("\n")[2]
 
 
-def _find_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
+def _find_header(text: str, required: Sequence[str], spare_cells: int) -> tuple[str, int, list[str]]:
     """The delimiter, line and names of the row that looks most like a header."""
     top = "\n".join(text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES])
     wanted = set(map(_column_key, required))
@@ -191,7 +194,8 @@ def _find_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str
             while not cells[-1]:
                 cells = cells[:-1]
             several = sum(map(bool, cells)) > 1
-            fits_next = all(not any(below[len(cells) :]) for _, below in rows[index + 1 :][:1])
+            width = len(cells) + spare_cells
+            fits_next = all(not any(below[width:]) for _, below in rows[index + 1 :][:1])
             named = len(wanted & set(map(_column_key, cells)))
             score = (named, several and (delimiter != " " or named > 1), bool(named) or fits_next)
             if score > best_score and not re.match(r"#|sep=", cells[0]):
@@ -201,7 +205,7 @@ def _find_header(text: str, required: Sequence[str]) -> tuple[str, int, list[str
 
 def read_matrix(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
     """Row names, column names and values of a table whose first column names its rows."""
-    table = read_table(path)
+    table = read_table(path, named_rows=True)
     if len(table.columns) < 2 or not table.rows:
         raise InputError(f"{path} needs names in its first row and column, and numbers under them.")
     row_names, column_names = [row[0] for row in table.rows], list(table.columns[1:])

@@ -74,7 +74,9 @@ def _decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         # Western text has an accent here and there; runs of them mean another script.
-        if declared or re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
+        foreign = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content)
+        partly_utf8 = not content.decode(errors="ignore").isascii()
+        if declared or foreign or partly_utf8:
             raise InputError(f"{path}, line {line}: the encoding is unknown. {remedy}") from None
         text = content.decode("cp1252")
         warn(
