@@ -1,5 +1,6 @@
 """Meshes, maps and labels in GIFTI's and FreeSurfer's formats."""
 
+import colorsys
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ from repflow.errors import InputError
 from repflow.io.text import read_text, require_file
 from repflow.surface.mesh import Cortex, Mesh
 
+UNLABELLED = "???"
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
 _DAMAGE = (OSError, EOFError, ValueError, LookupError, ExpatError, zlib.error, ImageFileError)
 _FREESURFER_TRIANGLES = b"\xff\xff\xfe"
@@ -145,17 +147,25 @@ def read_labels(path: Path, hemi: str | None = None) -> tuple[int | None, dict[s
             for label in image.labeltable.labels:
                 if getattr(label, "label", None):
                     names[label.key] = label.label
+    names = {key: name for key, name in names.items() if name != UNLABELLED}
     return len(keys), {
         name: np.flatnonzero(np.isin(keys, [key for key in names if names[key] == name]))
         for name in dict.fromkeys(names.values())
     }
 
 
-def _write_gifti(path: Path, arrays: list[gifti.GiftiDataArray], hemi: str) -> None:
+def _write_gifti(
+    path: Path,
+    arrays: list[gifti.GiftiDataArray],
+    hemi: str,
+    labels: gifti.GiftiLabelTable | None = None,
+) -> None:
     structure = {"AnatomicalStructurePrimary": _STRUCTURES[hemi]}
     arrays[0].meta.update(structure)  # Workbench looks here in a surface, and at the top in a map
     path.parent.mkdir(parents=True, exist_ok=True)
-    gifti.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(structure)).to_filename(path)
+    gifti.GiftiImage(
+        darrays=arrays, meta=gifti.GiftiMetaData(structure), labeltable=labels
+    ).to_filename(path)
 
 
 def write_mesh(path: Path, mesh: Mesh, hemi: str) -> None:
@@ -171,3 +181,15 @@ def write_maps(path: Path, maps: Mapping[str, NDArray[Any]], hemi: str) -> None:
         for name, values in maps.items()
     ]
     _write_gifti(path, arrays, hemi)
+
+
+def write_labels(path: Path, areas: Mapping[str, NDArray[np.bool_]], size: int, hemi: str) -> None:
+    """Write areas, each (`size`,), as a `.label.gii`. Where they overlap, the last one wins."""
+    keys, table = np.zeros(size, np.int32), gifti.GiftiLabelTable()
+    for key, name in enumerate([UNLABELLED, *areas]):
+        red, green, blue = colorsys.hsv_to_rgb(key * 0.618 % 1, 0.6, 0.9)
+        table.labels.append(gifti.GiftiLabel(key, red, green, blue, float(key > 0)))
+        table.labels[-1].label = name
+        if key:
+            keys[areas[name]] = key
+    _write_gifti(path, [gifti.GiftiDataArray(keys, "label")], hemi, table)
