@@ -15,10 +15,13 @@ Scale = Literal["normalised", "univariate", "betas"]
 
 @dataclass(frozen=True)
 class Unnormalised:
-    """An ROI's betas (rows, voxels) and the noise variance of each voxel."""
+    """An ROI's betas (rows, voxels), each voxel's noise variance, the shrinkage weight that
+    normalised them, and each condition's mean percent signal change."""
 
     betas: NDArray[Any]
     noise_variance: NDArray[Any]
+    shrinkage: float | None = None
+    activity: NDArray[Any] | None = None
 
 
 def write_patterns(
@@ -42,6 +45,13 @@ def read_roi_names(path: Path) -> list[str]:
     """The ROIs in a patterns file, in the order of the config."""
     with np.load(path) as arrays:
         return arrays["rois"].tolist()
+
+
+def read_region_facts(path: Path, name: Literal["shrinkage", "activity"]) -> dict[str, Any]:
+    """That field of `Unnormalised` for each ROI; None for ready-made patterns."""
+    with np.load(path) as arrays:
+        rois = arrays["rois"].tolist()
+        return {roi: arrays.get(f"{name}_{index}") for index, roi in enumerate(rois)}
 
 
 def read_patterns(

@@ -88,6 +88,12 @@ class Patterns:
         np.add.at(counts, (self.run_index, self.condition_index), 1)
         return counts
 
+    @cached_property
+    def repeated_conditions(self) -> tuple[str, ...]:
+        """The conditions in two or more runs, which cross-validation needs."""
+        runs = (self.counts > 0).sum(axis=0)
+        return tuple(name for name, count in zip(self.conditions, runs, strict=True) if count > 1)
+
     def run_means(self) -> NDArray[np.float64]:
         """(runs, conditions, voxels) mean pattern; zero where `counts` is zero."""
         sums = np.zeros((*self.counts.shape, self.n_voxels))

@@ -1,0 +1,71 @@
+"""Classical multidimensional scaling, optionally rotated to show chosen contrasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.patterns.moments import moment_from_distances
+
+Matrix = NDArray[np.float64]
+
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Coordinates (conditions, dimensions), and each dimension's share of the positive variance.
+
+    A condition that cannot be placed is NaN; a dimension with no variance left is zero.
+    """
+
+    coordinates: Matrix
+    explained: Matrix
+
+
+def classical_mds(distances: Matrix, contrasts: Matrix | None = None, dimensions: int = 3) -> Scaling:
+    """Points about their mean whose squared distances best match `distances`.
+
+    They are the eigenvectors of the centred second moment, times the roots of its positive
+    eigenvalues. Given `contrasts` (contrasts, conditions), the first axes are the principal
+    axes of the points' part that lies in the span of those contrasts; the principal axes of
+    what is left follow. Each axis points toward its most extreme condition.
+    """
+    placed = _complete(distances)
+    coordinates = np.full((len(distances), dimensions), np.nan)
+    if placed.sum() < 2:
+        return Scaling(coordinates, np.zeros(dimensions))
+    variances, vectors = np.linalg.eigh(moment_from_distances(distances[np.ix_(placed, placed)]))
+    positive = variances > _NEGLIGIBLE * np.abs(variances).max()
+    points = (vectors * np.sqrt(np.abs(variances)))[:, positive][:, ::-1]
+    total = np.sum(points**2)
+    if contrasts is not None and total > 0:
+        points = _rotated(points, contrasts[~contrasts[:, ~placed].any(axis=1)][:, placed])
+    points = np.pad(points, ((0, 0), (0, dimensions)))[:, :dimensions]
+    extreme = points[np.abs(points).round(12).argmax(axis=0), np.arange(dimensions)]
+    coordinates[placed] = points * np.where(extreme < 0, -1, 1)
+    return Scaling(coordinates, np.sum(points**2, axis=0) / (total or 1))
+
+
+def differences_among(members: NDArray[np.bool_]) -> Matrix:
+    """Contrasts that span all differences among the marked conditions: one for each pair."""
+    indicators = np.eye(len(members))[members]
+    first, second = np.triu_indices(len(indicators), 1)
+    return indicators[first] - indicators[second]
+
+
+def _complete(distances: Matrix) -> NDArray[np.bool_]:
+    """The conditions left after dropping the least known, until every pair has a distance."""
+    placed = np.ones(len(distances), dtype=bool)
+    while (unknown := (np.isnan(distances) & placed).sum(axis=1) * placed).any():
+        placed[unknown.argmax()] = False
+    return placed
+
+
+def _rotated(points: Matrix, contrasts: Matrix) -> Matrix:
+    in_span = np.linalg.pinv(contrasts, rtol=_NEGLIGIBLE) @ (contrasts @ points)
+    _, sizes, axes = np.linalg.svd(in_span)
+    count = np.sum(sizes > _NEGLIGIBLE * np.linalg.norm(points))
+    points = points @ axes.T
+    rest, sizes, _ = np.linalg.svd(points[:, count:], full_matrices=False)
+    return np.hstack([points[:, :count], rest * sizes])

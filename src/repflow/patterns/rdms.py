@@ -1,0 +1,49 @@
+"""The RDMs of a group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.patterns.sets import pairs_within
+
+
+@dataclass(frozen=True)
+class Rdms:
+    """One ROI's distances, (subjects, pairs), as upper triangles by rows; NaN where unknown."""
+
+    subjects: Sequence[str]
+    conditions: Sequence[str]
+    distances: NDArray[np.float64]
+
+    def select(self, wanted: Sequence[str]) -> "Rdms":
+        """The pairs among these conditions, which keep their present order."""
+        kept = [name for name in self.conditions if name in wanted]
+        return Rdms(self.subjects, kept, self.distances[:, pairs_within(kept, self.conditions)])
+
+    def mean(self) -> NDArray[np.float64]:
+        """(conditions, conditions) mean over the subjects who have each pair."""
+        return square(mean_of_known(self.distances))
+
+
+def upper(matrix: NDArray[Any]) -> NDArray[Any]:
+    """(..., pairs) from (..., conditions, conditions): the upper triangle by rows."""
+    first, second = np.triu_indices(matrix.shape[-1], 1)
+    return matrix[..., first, second]
+
+
+def square(pairs: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The symmetric matrices with a zero diagonal whose `upper` is `pairs`."""
+    size = round((1 + np.sqrt(1 + 8 * pairs.shape[-1])) / 2)
+    first, second = np.triu_indices(size, 1)
+    matrix = np.zeros((*pairs.shape[:-1], size, size))
+    matrix[..., first, second] = matrix[..., second, first] = pairs
+    return matrix
+
+
+def mean_of_known(values: NDArray[np.float64], axis: int = 0) -> NDArray[np.float64]:
+    """The mean of the values that are not NaN; NaN, without a warning, where there are none."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
