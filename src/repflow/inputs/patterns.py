@@ -1,0 +1,151 @@
+"""Ready-made patterns, and whether a study's design allows its distance analyses."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from repflow.errors import InputError, InputWarning, listed, suggest, warn
+from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.io.ready_patterns import pattern_files, read_ready_patterns, subject_and_roi
+from repflow.ordering import natural_order
+from repflow.patterns.data import ordered
+from repflow.patterns.sets import condition_sets
+
+READY_TASK = "patterns"
+
+
+def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
+    if not survey.reaches("searchlight"):
+        return {}
+    for task, conditions in survey.conditions.items():
+        runs = [run.conditions for run in survey.runs if run.task == task]
+        if not conditions or None in runs:
+            continue  # whatever kept the events from being read is already listed
+        seen = Counter(name for run in runs for name in run or ())
+        if sum(seen[name] > 1 for name in conditions) < 2:
+            survey.problem(
+                f"sub-{survey.subject} has {len(runs)} run(s) of task {task}, with the conditions "
+                f"{listed(conditions)}. Cross-validated distances need two conditions that are "
+                "each in two runs. Leave out the task (select) or the subject (exclude), or stop "
+                "with --until glm."
+            )
+    return {}
+
+
+def find_study(survey: StudySurvey) -> dict[str, Any]:
+    if survey.request.kind not in ("bids", "patterns"):
+        return {}
+    found: dict[str, Any] = {}
+    if survey.request.kind == "patterns":
+        found["files"] = _find_ready(survey)
+    if survey.subjects and survey.reaches("searchlight"):
+        _check_names(survey)
+    if survey.settings.compare_tasks and survey.subjects and _reaches_group(survey):
+        _check_tasks(survey)
+    return found
+
+
+def _reaches_group(survey: StudySurvey) -> bool:
+    return survey.reaches("further") and survey.request.level != "participant"
+
+
+def _find_ready(survey: StudySurvey) -> dict[str, list[tuple[str, Path]]]:
+    """Each subject's ROIs with their files. Fills in the survey's subjects."""
+    files: dict[str, dict[str, Path]] = {}
+    for path in pattern_files(survey.request.inputs["patterns"]):
+        with survey.checking():
+            subject, roi = subject_and_roi(path)
+            if (twin := files.setdefault(subject, {}).setdefault(roi, path)) != path:
+                raise InputError(f"{twin} and {path} are both the ROI '{roi}'. Rename one.")
+    chosen = _chosen(survey, ordered(files))
+    rois = ordered(roi for subject in chosen for roi in files[subject])
+    for subject in chosen:
+        conditions: set[str] = set()
+        for path in files[subject].values():
+            with survey.checking():
+                conditions.update(_conditions_in(path))
+        if conditions:
+            survey.subjects[subject] = {READY_TASK: sorted(conditions, key=natural_order)}
+    for roi in rois:
+        if absent := [f"sub-{subject}" for subject in chosen if roi not in files[subject]]:
+            warn(f"The ROI {roi} is analysed without {listed(absent, most=50)}: they have no file.")
+    return {s: [(roi, files[s][roi]) for roi in rois if roi in files[s]] for s in chosen}
+
+
+def _chosen(survey: StudySurvey, present: tuple[str, ...]) -> list[str]:
+    folder = survey.request.inputs["patterns"]
+    excluded = [label.removeprefix("sub-") for label in survey.settings.exclude.subjects]
+    for label in excluded:
+        if label not in present:
+            survey.problem(
+                f"{folder} has no sub-{label}, which exclude.subjects names. "
+                + suggest(label, present)
+            )
+    if excluded:
+        warn(f"Left out, as exclude.subjects asks: {listed(map('sub-{}'.format, excluded), 50)}.")
+    chosen = [subject for subject in present if subject not in excluded]
+    if present and not chosen:
+        survey.problem(f"exclude.subjects leaves no subject in {folder}. Exclude fewer.")
+    return chosen
+
+
+def _conditions_in(path: Path) -> tuple[str, ...]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the job that reads the file gives these
+        patterns = read_ready_patterns(path)
+    if len(patterns.repeated_conditions) < 2:
+        raise InputError(
+            f"{path} has the runs {listed(patterns.runs)} and the conditions "
+            f"{listed(patterns.conditions)}. Cross-validated distances need two conditions that "
+            "are each in two runs. Check those labels, or exclude the subject."
+        )
+    return patterns.conditions
+
+
+def _check_names(survey: StudySurvey) -> None:
+    distances = survey.settings.distances
+    known = ordered(name for task in survey.tasks for name in survey.conditions(task))
+    if not known:
+        return
+    if not isinstance(distances.sets, str):
+        for name, members in distances.sets.items():
+            _check_conditions(survey, f"distances.sets.{name}", members, known)
+    target, sets = distances.mds.rotate_to, condition_sets(distances.sets, known)
+    if isinstance(target, list):
+        for contrast in target:
+            _check_conditions(survey, "distances.mds.rotate_to", contrast, known)
+    elif target is not None and len(sets.get(target, ())) < 2 and _reaches_group(survey):
+        survey.problem(
+            f"{survey.request.config}: distances.mds.rotate_to is '{target}', which is no set of "
+            f"two or more conditions. {suggest(target, [s for s in sets if len(sets[s]) > 1])}"
+        )
+
+
+def _check_conditions(
+    survey: StudySurvey, key: str, names: Iterable[str], known: Iterable[str]
+) -> None:
+    # Other subjects, outside this participant-level run, may have the condition.
+    report = warn if survey.request.labels else survey.problem
+    for name in names:
+        if name not in known:
+            report(
+                f"{survey.request.config}: {key} has '{name}', which is no condition of the "
+                f"subjects analysed. {suggest(name, known)}"
+            )
+
+
+def _check_tasks(survey: StudySurvey) -> None:
+    compared = survey.settings.compare_tasks
+    assert compared
+    where, tasks = f"{survey.request.config}: compare_tasks", (compared.reference, compared.other)
+    if unknown := [task for task in tasks if task not in survey.tasks]:
+        survey.problem(f"{where} names the task '{unknown[0]}', which is not analysed. {suggest(unknown[0], survey.tasks)}")
+    elif not any(set(tasks) <= set(own) for own in survey.subjects.values()):
+        survey.problem(f"{where}: no subject did both {' and '.join(tasks)}. Remove the key.")
+    elif len(set.intersection(*(set(survey.conditions(task)) for task in tasks))) < 2:
+        survey.problem(
+            f"{where}: {' and '.join(tasks)} share fewer than two conditions. Give matching "
+            "conditions the same name in both tasks."
+        )
