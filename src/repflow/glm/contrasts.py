@@ -21,12 +21,12 @@ _MAX_BRACKETS = 100
 
 @dataclass(frozen=True, eq=False)
 class ContrastMap:
-    """A statistic per voxel, with its degrees of freedom; `effect` is None for F."""
+    """A statistic per voxel, with the contrast's and the residuals' df; `effect` is None for F."""
 
     statistic: Literal["t", "F"]
     values: Single
     effect: Single | None
-    df: tuple[float, ...]
+    df: tuple[int, float]
 
 
 def evaluate_contrast(effects: Effects, contrast: str | Sequence[str]) -> ContrastMap:
@@ -36,7 +36,7 @@ def evaluate_contrast(effects: Effects, contrast: str | Sequence[str]) -> Contra
             weights = contrast_weights(contrast, effects.names)
             effect = weights.astype(np.float32) @ effects.values
             variance = effects.resms * np.float32(weights @ effects.covariance @ weights)
-            return ContrastMap("t", effect / np.sqrt(variance), effect, (effects.df,))
+            return ContrastMap("t", effect / np.sqrt(variance), effect, (1, effects.df))
         rows = np.array([contrast_weights(each, effects.names) for each in contrast])
         basis = orthonormal_basis(rows.T).T
         whitened = np.linalg.solve(np.linalg.cholesky(basis @ effects.covariance @ basis.T), basis)

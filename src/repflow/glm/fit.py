@@ -15,6 +15,8 @@ from repflow.glm.pooling import pooled_moments, pooled_voxels
 from repflow.glm.scaling import Scaling
 from repflow.glm.series import Buffer, MemoryBuffer, Series, Single, gather_series, spans
 
+SAMPLE_VOXELS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class RunModel:
@@ -48,6 +50,7 @@ class FirstLevel:
     betas : (regressors of all runs, voxels)
     resms : (voxels,) residual sum of squares over `df`
     residuals : (voxels, volumes of all runs) whitened and filtered
+    sample : (volumes of all runs, about 500) centred series from all over the mask, for checks
     """
 
     models: tuple[RunModel, ...]
@@ -56,6 +59,7 @@ class FirstLevel:
     betas: Single
     resms: Single
     residuals: Single
+    sample: Single
 
     @property
     def regressors(self) -> list[tuple[int, Regressor]]:
@@ -108,11 +112,11 @@ def fit_first_level(
         pooled = pooled_voxels(series, designs, noise)
         covariances = estimate_noise(noise, pooled_moments(series, designs, pooled), designs)
     models = tuple(map(run_model, designs, covariances))
-    betas, squares, residuals = _solve(series, models)
+    betas, squares, residuals, sample = _solve(series, models)
     analysed = series.candidates.copy()
     analysed[series.candidates] = series.usable
     resms = squares / np.float32(sum(model.trace for model in models))
-    return FirstLevel(models, analysed, pooled[series.usable], betas, resms, residuals)
+    return FirstLevel(models, analysed, pooled[series.usable], betas, resms, residuals, sample)
 
 
 def run_model(design: Design, noise: Noise) -> RunModel:
@@ -134,14 +138,14 @@ def run_model(design: Design, noise: Noise) -> RunModel:
     )
 
 
-def _solve(series: Series, models: Sequence[RunModel]) -> tuple[Single, Single, Single]:
-    """Betas, residual sums of squares and residuals. The residuals replace the series."""
+def _solve(series: Series, models: Sequence[RunModel]) -> tuple[Single, ...]:
+    """Betas, residual sums of squares, residuals (which replace the series) and a sample."""
     runs = spans(series.run_lengths)
     rows = spans(len(model.estimator) for model in models)
     voxels, volumes = int(series.usable.sum()), runs[-1].stop
     betas = np.empty((rows[-1].stop, voxels), dtype=np.float32)
     squares = np.empty(voxels, dtype=np.float32)
-    done = 0
+    stride, sample, done = max(voxels // SAMPLE_VOXELS, 1), [], 0
     for indices, values in series.blocks(series.usable):
         block = slice(done, done + len(indices))
         residuals = np.empty((len(indices), volumes), dtype=np.float32)
@@ -149,8 +153,9 @@ def _solve(series: Series, models: Sequence[RunModel]) -> tuple[Single, Single, 
             betas[row, block] = model.estimator @ values[run]
             np.matmul(values[run].T, model.residual_former.T, out=residuals[:, run])
         squares[block] = np.vecdot(residuals, residuals)
+        sample.append(values[:, -done % stride :: stride].copy())
         series.buffer.write(done * volumes, residuals)
         done = block.stop
     # Centring a run changed only the estimate of its constant.
     betas[[row.stop - 1 for row in rows]] += series.means[:, series.usable]
-    return betas, squares, series.buffer.finish((voxels, volumes))
+    return betas, squares, series.buffer.finish((voxels, volumes)), np.hstack(sample)

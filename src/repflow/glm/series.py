@@ -18,7 +18,7 @@ from repflow.glm.algebra import orthonormal_basis, without
 from repflow.glm.design import Design
 from repflow.glm.scaling import Scaling, global_signal, implicit_mask, scale_factors
 
-BLOCK_VOXELS = 512  # one run of a block stays in the processor's cache
+BLOCK_VOXELS = 1024  # one run of a block stays in the processor's cache
 
 Single = NDArray[np.float32]
 

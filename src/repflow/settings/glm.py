@@ -1,14 +1,112 @@
 """Settings of the first-level model."""
 
-from pydantic import Field
+from typing import Annotated, Literal, Self
 
-from repflow.settings.base import Section
+from pydantic import Field, model_validator
+
+from repflow.settings.base import Names, Section
+
+
+class HrfSettings(Section):
+    peak: float = Field(6, gt=1, le=16, description="Delay of the response, in seconds.")
+    undershoot: float = Field(16, gt=1, le=30, description="Delay of the undershoot, in seconds.")
+    onset: float = Field(0, ge=-5, le=10, description="Delay of the whole function, in seconds.")
+    peak_dispersion: float = Field(1, ge=0.1, le=5, description="Dispersion of the response.")
+    undershoot_dispersion: float = Field(
+        1, ge=0.1, le=5, description="Dispersion of the undershoot."
+    )
+    ratio: float = Field(6, gt=1, description="The response's area over the undershoot's.")
+    length: float = Field(32, ge=20, le=100, description="Length of the function, in seconds.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.undershoot <= self.peak:
+            raise ValueError("the undershoot must come after the peak.")
+        return self
+
+
+class ConfoundSettings(Section):
+    file: str | None = Field(
+        None,
+        description="A table for each run, with `{subject}` and `{stem}` filled in; null is the "
+        "table from preprocessing.",
+    )
+    columns: Names = Field(
+        [], description="The columns to regress out. `*` and `?` are wildcards, as in `rot_?`."
+    )
+
+    @model_validator(mode="after")
+    def _file_is_used(self) -> Self:
+        if self.file and not self.columns:
+            raise ValueError("a file is given but no columns. List them, or write '*' for all.")
+        return self
 
 
 class GlmSettings(Section):
+    noise: Literal["fast", "ar1", "rwls", "ols"] = Field(
+        "fast",
+        description="The noise model: SPM's FAST or AR(1), a variance for each volume (rWLS), "
+        "or none.",
+    )
+    high_pass: float | None = Field(
+        None, ge=1, description="Cut-off period of the high-pass filter, in seconds; null is none."
+    )
+    hrf: HrfSettings = Field(HrfSettings(), description="The haemodynamic response function.")
+    derivative: bool = Field(False, description="Add each regressor's temporal derivative.")
     condition_column: str = Field(
         "trial_type", description="The column of the events files that names the conditions."
     )
+    duration_column: str = Field(
+        "duration",
+        description="The column with each event's duration in seconds; where it is n/a, "
+        "`duration` is used.",
+    )
+    correct_column: str | None = Field(
+        None,
+        description="A column of 1 and 0. Events with 0 leave their condition for one nuisance "
+        "regressor, `error`.",
+    )
+    nuisance: Names = Field([], description="Conditions that are modelled but get no pattern.")
+    ignore: Names = Field(
+        [], description="Conditions that are not modelled, such as rest: they join the baseline."
+    )
+    modulators: dict[str, Names] | Names = Field(
+        [],
+        description="Columns that modulate the response: a list for every condition that has "
+        "values in them, or a list under each condition's name.",
+    )
+    onset_shift: float = Field(0, description="Seconds added to every onset.")
+    reference_time: float | None = Field(
+        None,
+        ge=0,
+        description="Seconds into a volume at which the design is sampled; null is the "
+        "slice-timing reference where there is one, else SPM's bin 8 of 16.",
+    )
+    scaling: Literal["run", "volume", "none"] = Field(
+        "run", description="Bring the global signal to 100 in each run, in each volume, or not."
+    )
+    mask: str | None = Field(
+        None, description="An image of the voxels to analyse; null is SPM's implicit mask."
+    )
+    confounds: ConfoundSettings = Field(ConfoundSettings(), description="Confound regressors.")
+    contrasts: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(
+        {},
+        description="By name: an expression such as `(face + body) / 2 - house` for a t "
+        "contrast, or a list of them for an F contrast.",
+    )
+
+    @property
+    def modulator_columns(self) -> list[str]:
+        """Every column that modulates some condition."""
+        groups = (
+            self.modulators.values() if isinstance(self.modulators, dict) else [self.modulators]
+        )
+        return list(dict.fromkeys(column for group in groups for column in group))
+
+    def modulators_of(self, condition: str) -> list[str]:
+        if isinstance(self.modulators, dict):
+            return self.modulators.get(condition, [])
+        return [] if condition in self.nuisance else self.modulators
 
 
 class GlmKeys(Section):

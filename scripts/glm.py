@@ -1,0 +1,40 @@
+"""Fit one subject's first level."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import NDArray
+
+from repflow.glm import fit_first_level, mean_effects, percent_signal_change
+from repflow.inputs.design import RunInputs, read_design
+from repflow.io import first_level
+from repflow.io.images import read_header, read_image, read_mask, write_image
+from repflow.progress import Progress
+from repflow.workflow.job import running
+
+
+def read_runs(runs: list[dict[str, Any]], progress: Progress) -> Iterator[NDArray[Any]]:
+    for done, run in enumerate(runs):
+        progress(done, len(runs) + 1)
+        yield read_image(run["bold"]).data[..., run["skip"] :]
+
+
+with running() as job:
+    settings, runs, output = job.settings.glm, job.given["runs"], job.output
+    designs = [read_design(RunInputs(**run["design"]), settings) for run in runs]
+    grid = read_header(runs[0]["bold"])
+    mask = job.given["mask"] and read_mask(job.given["mask"], grid)
+    data = read_runs(runs, job.progress)
+    with output.residuals.open("w+b") as file:
+        buffer = first_level.NpyBuffer(file)
+        fit = fit_first_level(data, designs, settings.noise, settings.scaling, mask, buffer)
+
+    effects, place = mean_effects(fit), (fit.mask, grid.affine)
+    write_image(output.mask, *place)
+    first_level.write_masked(output.resms, [fit.resms], *place)
+    first_level.write_betas(output.betas, output.table, output.noise, fit, effects, grid.affine)
+    by_name = dict(zip(effects.names, effects.values, strict=True))
+    first_level.write_named_maps(output.effects, output.effect_names, by_name, "regressor", *place)
+    change = percent_signal_change(fit)
+    first_level.write_named_maps(output.psc, output.psc_names, change, "condition", *place)
+    first_level.write_diagnostics(output.design, output.regressors, output.autocorrelation, fit)

@@ -1,0 +1,239 @@
+"""The files of a first level."""
+
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from repflow.glm import ContrastMap, Effects, FirstLevel
+from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
+from repflow.io.images import read_image, read_volume, write_image
+from repflow.io.names import file_label
+from repflow.io.tables import read_table, write_table
+
+_RUN = "The run, counted from 1 across sessions"
+_REGRESSOR = "A condition, `condition:modulator`, either with `:derivative`, or a confound"
+_KIND = "condition, nuisance, modulator, derivative, confound or constant"
+_NPY_HEADER_BYTES = 128
+_CONTRAST_COLUMNS = {
+    "contrast": "The contrast's name in the config",
+    "statistic": "t or F",
+    "df_effect": "The rank of the contrast",
+    "df_error": "Effective degrees of freedom of the residuals",
+    "peak": "The largest value of the statistic",
+    **{axis: f"The peak's {axis} in mm, in the image's world space" for axis in "xyz"},
+    "image": "The map, in this folder",
+}
+SUMMARY_COLUMNS = {
+    "subject": "The subject's label",
+    "runs": "Number of runs",
+    "volumes": "Number of volumes in all runs",
+    "estimates": "Number of activity patterns: one for each condition in each run that has it",
+    "voxels": "Number of voxels in the analysis mask",
+    "pooled_voxels": "Number of voxels from which the noise model was estimated",
+    "df": "Effective degrees of freedom of the residuals",
+    "max_vif": "The largest variance inflation factor of a condition in any run",
+    "lag1_before": "Lag-1 autocorrelation of the least-squares residuals",
+    "lag1_after": "Lag-1 autocorrelation of the whitened residuals",
+    "lag1_white": "What lag1_after would be if whitening were perfect",
+}
+
+
+class NpyBuffer:
+    """The fit's buffer as a file, which ends as the `.npy` of the residuals.
+
+    It is read and written rather than mapped, so that it takes no memory from the job.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def reserve(self, size: int) -> None:
+        self._file.truncate(_NPY_HEADER_BYTES + 4 * size)
+
+    def read(self, start: int, size: int) -> NDArray[np.float32]:
+        self._file.seek(_NPY_HEADER_BYTES + 4 * start)
+        return np.frombuffer(self._file.read(4 * size), dtype=np.float32)
+
+    def write(self, start: int, values: NDArray[np.float32]) -> None:
+        self._file.seek(_NPY_HEADER_BYTES + 4 * start)
+        self._file.write(values.ravel().data)
+
+    def finish(self, shape: tuple[int, int]) -> NDArray[np.float32]:
+        self.reserve(shape[0] * shape[1])
+        self._file.seek(0)
+        header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
+        npy.write_array_header_1_0(self._file, header)
+        assert self._file.tell() == _NPY_HEADER_BYTES
+        self._file.flush()
+        return np.memmap(self._file, np.float32, "r", _NPY_HEADER_BYTES, shape)
+
+
+def write_masked(
+    path: Path, maps: Any, mask: NDArray[np.bool_], affine: NDArray[np.float64]
+) -> None:
+    """An image with a volume for each (mask voxels,) map, and NaN outside the mask."""
+    data = np.full((*mask.shape, len(maps)), np.nan, dtype=np.float32, order="F")
+    inside = np.nonzero(mask)
+    for index, values in enumerate(maps):
+        data[..., index][inside] = values
+    write_image(path, data if len(maps) > 1 else data[..., 0], affine)
+
+
+def write_betas(
+    image: Path, table: Path, noise: Path, fit: FirstLevel, effects: Effects, affine: NDArray[Any]
+) -> None:
+    """The conditions' estimates, their labels, and what later stages need of the noise model."""
+    regressors = fit.regressors
+    rows = [row for row, (_, each) in enumerate(regressors) if each.kind == "condition"]
+    write_masked(image, [fit.betas[row] for row in rows], fit.mask, affine)
+    write_table(
+        table,
+        ({"run": regressors[row][0], "condition": regressors[row][1].name} for row in rows),
+        {"run": _RUN, "condition": "The condition whose estimate this volume of the image is"},
+    )
+    np.savez(
+        noise,
+        df=fit.df,
+        effective_df=fit.effective_df,
+        run_lengths=[model.design.volumes for model in fit.models],
+        temporal_covariance=np.concatenate([model.noise.values for model in fit.models]),
+        beta_covariance=fit.covariance[np.ix_(rows, rows)],
+        effect_names=effects.names,
+        effect_covariance=effects.covariance,
+        mask_voxels=len(fit.resms),
+        pooled_voxels=fit.pooled.sum(),
+    )
+
+
+def write_named_maps(
+    image: Path,
+    table: Path,
+    maps: dict[str, NDArray[np.float32]],
+    column: str,
+    mask: NDArray[np.bool_],
+    affine: NDArray[Any],
+) -> None:
+    """A volume for each map, and a table whose one `column` names them."""
+    write_masked(image, list(maps.values()), mask, affine)
+    meaning = f"The {column} of this volume of the image"
+    write_table(table, ({column: name} for name in maps), {column: meaning})
+
+
+def read_effects(
+    image: Path, resms: Path, noise: Path
+) -> tuple[Effects, NDArray[np.bool_], NDArray[np.float64]]:
+    """The run-averaged estimates, with their mask and affine."""
+    variance = read_volume(resms)
+    mask = ~np.isnan(variance.data)
+    values = read_image(image).data.reshape((*mask.shape, -1), order="F")[mask].T
+    with np.load(noise) as saved:
+        names, df = tuple(saved["effect_names"].tolist()), float(saved["effective_df"])
+        effects = Effects(names, values, saved["effect_covariance"], variance.data[mask], df)
+    return effects, mask, variance.affine
+
+
+def write_diagnostics(
+    design: Path, regressors: Path, autocorrelation: Path, fit: FirstLevel
+) -> None:
+    """The design matrices, their collinearity and the residuals' autocorrelation, as tables."""
+    designs = dict(enumerate((model.design for model in fit.models), start=1))
+    write_table(
+        design,
+        (
+            {
+                "run": run,
+                "regressor": each.name,
+                "kind": each.kind,
+                "volume": volume,
+                "value": value,
+            }
+            for run, model in designs.items()
+            for each, column in zip(model.regressors, model.matrix.T, strict=True)
+            for volume, value in enumerate(column.tolist(), start=1)
+        ),
+        {
+            "run": _RUN,
+            "regressor": _REGRESSOR,
+            "kind": _KIND,
+            "volume": "The volume, counted from 1 after any were discarded",
+            "value": "The entry of the design matrix, before filtering and whitening",
+        },
+    )
+    write_table(
+        regressors,
+        (
+            {"run": run, "regressor": each.name, "kind": each.kind, "vif": vif}
+            for run, model in designs.items()
+            for each, vif in zip(model.regressors[:-1], variance_inflation(model), strict=True)
+        ),
+        {
+            "run": _RUN,
+            "regressor": _REGRESSOR,
+            "kind": _KIND,
+            "vif": "Variance inflation factor: 1 / (1 - R²) on the other regressors and the filter",
+        },
+    )
+    write_table(
+        autocorrelation,
+        (
+            {
+                "run": run,
+                "lag": lag * designs[run].tr,
+                "before": before,
+                "after": after,
+                "white": white,
+            }
+            for run, curves in enumerate(residual_autocorrelation(fit), start=1)
+            for lag, (before, after, white) in enumerate(curves.T, start=1)
+        ),
+        {
+            "run": _RUN,
+            "lag": "The lag in seconds",
+            "before": "Autocorrelation of the least-squares residuals, averaged over voxels",
+            "after": "Autocorrelation of the whitened residuals, averaged over voxels",
+            "white": "What `after` would be if whitening were perfect; fitting makes it negative",
+        },
+    )
+
+
+def read_summary(noise: Path, regressors: Path, autocorrelation: Path) -> dict[str, Any]:
+    """One subject's entries of `SUMMARY_COLUMNS`."""
+    inflation, curves = read_table(regressors), read_table(autocorrelation)
+    conditions = inflation.select(kind == "condition" for kind in inflation.text("kind"))
+    first_lags = np.unique(curves.integers("run"), return_index=True)[1]
+    with np.load(noise) as saved:
+        row = {
+            "runs": len(saved["run_lengths"]),
+            "volumes": int(saved["run_lengths"].sum()),
+            "estimates": len(conditions),
+            "voxels": int(saved["mask_voxels"]),
+            "pooled_voxels": int(saved["pooled_voxels"]),
+            "df": float(saved["effective_df"]),
+            "max_vif": conditions.numbers("vif").max(),
+        }
+    return row | {
+        f"lag1_{name}": curves.numbers(name, allow_missing=True)[first_lags].mean()
+        for name in ("before", "after", "white")
+    }
+
+
+def write_contrasts(
+    table: Path, maps: dict[str, ContrastMap], mask: NDArray[np.bool_], affine: NDArray[Any]
+) -> None:
+    """A table of the contrasts and their peaks, and beside it their images."""
+    rows = []
+    for name, contrast in maps.items():
+        stem = f"{table.name.removesuffix('_contrasts.tsv')}_contrast-{file_label(name)}"
+        image = table.with_name(f"{stem}_stat-{contrast.statistic}_statmap.nii.gz")
+        write_masked(image, [contrast.values], mask, affine)
+        if contrast.effect is not None:
+            effect = table.with_name(f"{stem}_stat-effect_statmap.nii.gz")
+            write_masked(effect, [contrast.effect], mask, affine)
+        peak = np.nan_to_num(contrast.values, nan=-np.inf).argmax()
+        place = affine[:3] @ [*np.argwhere(mask)[peak], 1]
+        values = [name, contrast.statistic, *contrast.df, contrast.values[peak], *place, image.name]
+        rows.append(dict(zip(_CONTRAST_COLUMNS, values, strict=True)))
+    write_table(table, rows, _CONTRAST_COLUMNS)
