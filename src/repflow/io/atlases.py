@@ -26,22 +26,22 @@ _MAX_SPHERE_OFFSET_MM = 10
 
 @dataclass(frozen=True)
 class Area:
-    """Parcels of Glasser et al. (2016), cut to `hand_mm` above and below the hand knob if set."""
+    """Parcels of Glasser et al. (2016), whole or only at the level of the hand knob."""
 
     parcels: tuple[str, ...]
-    hand_mm: float | None = None
+    hand_only: bool = False
 
 
 #: The regions that can be named without a file. So can each of Glasser's parcels.
 AREAS = {
-    "M1": Area(("4",), 20),
-    "S1": Area(("3a", "3b", "1", "2"), 20),
+    "M1": Area(("4",), hand_only=True),
+    "S1": Area(("3a", "3b", "1", "2"), hand_only=True),
     "PMd": Area(("6a", "6d", "FEF")),
     "PMv": Area(("6v", "55b", "PEF")),
     "SMA": Area(("6mp", "SCEF")),
     "SPLa": Area(("7PC", "AIP", "LIPd")),
     "SPLp": Area(("VIP", "LIPv", "MIP", "7PL", "7Pm")),
-    **{f"BA{parcel}": Area((parcel,), 25) for parcel in ("4", "3a", "3b", "1", "2")},
+    **{f"BA{parcel}": Area((parcel,), hand_only=True) for parcel in ("4", "3a", "3b", "1", "2")},
 }
 
 
@@ -77,6 +77,7 @@ def fs_lr_cortex(hemi: str) -> Cortex:
     return Cortex(white.vertices, fs_lr(hemi, "pial").vertices, white.faces)
 
 
+@cache
 def common_sphere(hemi: str, exact: Path | None = None) -> Mesh:
     """Where the vertices of fs_LR 32k, our common mesh, lie on fsaverage's sphere.
 
@@ -140,6 +141,7 @@ def cortical_vertices(hemi: str) -> NDArray[np.bool_]:
     return np.logical_or.reduce(list(glasser(hemi).values()))
 
 
+@cache
 def hand_knob(hemi: str) -> int:
     """The vertex of area 4 on fs_LR 32k that is nearest to `HAND_KNOB`."""
     point = np.multiply(HAND_KNOB, (1 if hemi == "L" else -1, 1, 1))

@@ -150,10 +150,15 @@ def read_volume(path: Path, dtype: DTypeLike = np.float32) -> Image:
     return read_image(path, dtype)
 
 
-def read_mask(path: Path, grid: Header | Image) -> NDArray[np.bool_]:
-    """Where a mask image is positive, on `grid`: by nearest voxel if it lies on another grid."""
+def read_mask(
+    path: Path, grid: Header | Image, values: list[int] | None = None
+) -> NDArray[np.bool_]:
+    """Where a mask image is positive, on `grid`: by nearest voxel if it lies on another grid.
+
+    With `values`, where an image of labels has one of them.
+    """
     mask = read_volume(path)
-    inside = mask.data > 0
+    inside = mask.data > 0 if values is None else np.isin(np.round(mask.data), values)
     if same_grid(mask, grid):
         return inside
     to_mask = np.linalg.inv(mask.affine) @ grid.affine

@@ -57,7 +57,7 @@ def _load_gifti(path: Path, hemi: str | None) -> gifti.GiftiImage:
     return image
 
 
-def read_mesh(path: Path, world: bool = True) -> Mesh:
+def read_mesh(path: Path, hemi: str | None = None, world: bool = True) -> Mesh:
     """A GIFTI or FreeSurfer surface.
 
     GIFTI coordinates are taken as they are. FreeSurfer's are moved to the world space of the
@@ -65,7 +65,7 @@ def read_mesh(path: Path, world: bool = True) -> Mesh:
     """
     with _reading(path, "a surface"):
         if _is_gifti(path):
-            image = _load_gifti(path, None)
+            image = _load_gifti(path, hemi)
             vertices, faces = image.agg_data("pointset"), image.agg_data("triangle")
         else:
             vertices, faces = _read_freesurfer_mesh(path, world)
@@ -95,13 +95,18 @@ def _read_freesurfer_mesh(path: Path, world: bool) -> tuple[NDArray[Any], NDArra
     return vertices @ (axes @ _TKR_AXES.T).T + volume["cras"], faces
 
 
-def read_cortex(white: Path, pial: Path) -> Cortex:
+def read_cortex(white: Path, pial: Path, hemi: str | None = None) -> Cortex:
     """A hemisphere's two surfaces, which must match vertex by vertex."""
-    inner, outer = read_mesh(white), read_mesh(pial)
+    inner, outer = read_mesh(white, hemi), read_mesh(pial, hemi)
     if len(inner) != len(outer) or not np.array_equal(inner.faces, outer.faces):
         raise InputError(
             f"{white} ({len(inner)} vertices) and {pial} ({len(outer)}) are not the same mesh. "
             "Give the white and pial surfaces of one hemisphere from one reconstruction."
+        )
+    if (thickness := np.median(np.linalg.norm(outer.vertices - inner.vertices, axis=1))) > 10:
+        raise InputError(
+            f"{white} and {pial} are {thickness:.0f} mm apart, too far for cortex. Give the white "
+            "and pial surfaces of one hemisphere, in the same space and in mm."
         )
     return Cortex(inner.vertices, outer.vertices, inner.faces)
 

@@ -1,7 +1,230 @@
-"""Settings of surface."""
+"""Settings of surfaces, regions, tessels and maps."""
 
-from repflow.settings.base import Section
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from repflow.settings.base import Names, Section
+
+
+def _hemisphere(given: Any) -> Any:
+    spellings = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
+    return spellings.get(given.lower(), given.lower()) if isinstance(given, str) else given
+
+
+class Surfaces(Section):
+    freesurfer: str | None = Field(None, description="A FreeSurfer subjects folder.")
+    white: str | None = Field(
+        None, description="The white surface, as GIFTI in the world space of the T1w image."
+    )
+    pial: str | None = Field(None, description="The pial surface, on the same mesh as `white`.")
+    inflated: str | None = Field(
+        None, description="That mesh inflated, for figures; null has repflow inflate it."
+    )
+    sphere: str | None = Field(
+        None,
+        description="That mesh as a sphere registered to fsaverage, for group maps and template "
+        "labels. Meshes of fs_LR 32k and fsaverage5 need none.",
+    )
+    template: bool = Field(
+        False, description="Warp fsaverage's surfaces to each T1w image. Results are approximate."
+    )
+    recon_all: bool = Field(
+        False, description="Run FreeSurfer's `recon-all`, which must be installed, on each T1w."
+    )
+    find: bool = Field(
+        True, description="With none of the above, look for surfaces in `derivatives/`."
+    )
+    two_banks: float | None = Field(
+        None,
+        ge=0.5,
+        le=1,
+        description="Exclude voxels that touch the surface at separate places, unless one place "
+        "has more than this share of them. 1 or true excludes them all; null none.",
+    )
+    fs_lr_sphere: str | None = Field(
+        None,
+        description="HCP's `fs_LR-deformed_to-fsaverage` 32k sphere; null rotates the plain one.",
+    )
+    check_overlap: bool = Field(
+        True, description="Stop when the surfaces seem to lie in another space than the images."
+    )
+
+    @field_validator("two_banks", mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        switch = {"true": 1, "yes": 1, "on": 1, "false": None, "no": None, "off": None}
+        return switch.get(str(given).lower(), given)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [k for k in ("freesurfer", "white", "template", "recon_all") if getattr(self, k)]
+        if len(sources) > 1:
+            raise ValueError(f"{' and '.join(sources)} each give surfaces. Keep one of them.")
+        if (self.white or self.pial or self.inflated or self.sphere) and not (
+            self.white and self.pial
+        ):
+            raise ValueError("Surfaces given as files need both white and pial. Give both.")
+        return self
+
+
+class Near(Section):
+    vertex: int | None = Field(
+        None, ge=0, description="The landmark, from 0, on the areas' mesh; null is the hand knob."
+    )
+    mm: float = Field(25, gt=0, description="The greatest distance from it.")
+    shape: Literal["disc", "band"] = Field(
+        "disc",
+        description="`disc`: the distance along the surface. `band`: the distance above or below "
+        "the landmark, along the long axis of each area.",
+    )
+
+
+class Roi(Section):
+    mask: str | None = Field(None, description="An image, on any grid, positive in the region.")
+    values: Annotated[
+        list[int] | None, BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v)
+    ] = Field(None, min_length=1, description="Take only these labels of the `mask` image.")
+    labels: str | None = Field(
+        None, description="Areas of a mesh: `.label.gii`, or FreeSurfer's `.annot` or `.label`."
+    )
+    probabilities: str | None = Field(
+        None,
+        description="A `.func.gii` with a map per area; each vertex goes to the most probable.",
+    )
+    threshold: float = Field(0.25, ge=0, lt=1, description="What that probability must exceed.")
+    names: Names | None = Field(
+        None,
+        min_length=1,
+        description="The areas to join: of the file, or else built in. Null is the region's name.",
+    )
+    hemi: Annotated[Literal["L", "R", "both", "each"], BeforeValidator(_hemisphere)] = Field(
+        "both",
+        description="One hemisphere, `both` as one region, or `each` as `<name>_L` and `<name>_R`. "
+        "A region given by its name alone has `each`.",
+    )
+    sphere: str | None = Field(
+        None,
+        description="The sphere, registered to fsaverage, of the template that the areas are on. "
+        "The subject's own mesh, fs_LR 32k and fsaverage5 need none.",
+    )
+    near: Near | None = Field(None, description="Keep only the part near a landmark.")
+    apart_from: Names = Field(
+        [], description="Other regions: voxels shared with one of them are dropped from both."
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [key for key in ("mask", "labels", "probabilities") if getattr(self, key)]
+        if len(sources) > 1:
+            raise ValueError(f"{' and '.join(sources)} each define a region. Keep one of them.")
+        if self.mask and (self.names or self.sphere or self.near):
+            raise ValueError("names, sphere and near are for surface regions. Remove them here.")
+        if self.mask and self.hemi != "both" and "{hemi}" not in self.mask:
+            raise ValueError("A mask is taken whole. Remove hemi, or put {hemi} in its path.")
+        if self.values and not self.mask:
+            raise ValueError("values are the labels of a mask image. Use names for surface areas.")
+        if self.sphere and not sources:
+            raise ValueError("sphere goes with a file of labels or probabilities. Remove it.")
+        return self
+
+    def regions(self, name: str, hemispheres: list[str]) -> dict[str, list[str]]:
+        """The regions that this entry makes, each with its hemispheres."""
+        if self.hemi == "each":
+            return {f"{name}_{hemi}": [hemi] for hemi in hemispheres}
+        return {name: hemispheres if self.hemi == "both" else [self.hemi]}
+
+
+def _named_alone(given: Any) -> Any:
+    if isinstance(given, str):
+        given = [given]
+    if isinstance(given, list) and all(isinstance(name, str | int) for name in given):
+        given = dict.fromkeys(given)
+    if not isinstance(given, dict):
+        return given
+    return {name: roi or {"hemi": "each"} for name, roi in given.items()}
+
+
+class Tessels(Section):
+    count: int = Field(
+        1442, ge=12, le=10242, description="Tessels on the whole sphere: 10 n² + 2 for any n."
+    )
+    hemi: Annotated[Literal["L", "R", "both"], BeforeValidator(_hemisphere)] = Field(
+        "both", description="The hemispheres to divide."
+    )
+    min_distance: float | None = Field(
+        0.005, description="Keep tessels whose group-mean searchlight distance is at least this."
+    )
+
+    @field_validator("count")
+    @classmethod
+    def _icosahedral(cls, count: int) -> int:
+        below, above = (10 * (math.isqrt((count - 2) // 10) + more) ** 2 + 2 for more in (0, 1))
+        if count != below:
+            raise ValueError(f"An icosahedron has no {count} tessels. Use {below} or {above}.")
+        return count
+
+
+class Strip(Section):
+    start: tuple[float, float] = Field(
+        (-10, 78), description="Where it starts: x and y on the left flat map of fs_LR."
+    )
+    end: tuple[float, float] = Field(
+        (62, 72), description="Where it ends. By default it crosses the hand areas of M1 and S1."
+    )
+    width: float = Field(20, gt=0, description="The width over which maps are averaged.")
+    bins: int = Field(36, ge=2, le=1000, description="The number of steps from start to end.")
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start == self.end:
+            raise ValueError("start and end are the same point. Move one of them.")
+        return self
+
+
+class Flat(Section):
+    hemi: Annotated[Literal["L", "R"], BeforeValidator(_hemisphere)] = Field(
+        "L", description="The hemisphere to show."
+    )
+    window: tuple[float, float, float, float] = Field(
+        (-45, 95, 20, 135),
+        description="Left, right, bottom and top, on the left flat map of fs_LR. By default, the "
+        "sensorimotor cortex.",
+    )
+    borders: Names = Field(
+        ["4", "3a", "3b", "1", "2"],
+        description="What to outline: surface regions of `rois`, or built-in areas.",
+    )
+    cross_section: Strip | None = Field(
+        default_factory=Strip, description="The strip for profiles; null for none."
+    )
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Self:
+        left, right, bottom, top = self.window
+        if left >= right or bottom >= top or not 0.1 <= (top - bottom) / (right - left) <= 10:
+            raise ValueError("window is empty or a sliver. Write [left, right, bottom, top].")
+        return self
+
+
+class Maps(Section):
+    permutations: int = Field(
+        2000, ge=1, le=100_000, description="The most sign flips in the test of group maps."
+    )
+    flat: Flat | None = Field(
+        None, description="Flat maps and cross-sections. Off when absent; `{}` turns them on."
+    )
 
 
 class SurfaceKeys(Section):
-    pass
+    surfaces: Surfaces = Field(default_factory=Surfaces, description="The cortical surfaces.")
+    rois: Annotated[dict[str, Roi], BeforeValidator(_named_alone)] = Field(
+        {},
+        description="Regions by name, or a list of built-in ones such as `[M1, S1, SMA]`. With "
+        "none, the analysis mask is the one region, `brain`.",
+    )
+    tessels: Tessels | None = Field(
+        None, description="Divide the cortex into regular patches for `encoding`. Off when absent."
+    )
+    maps: Maps = Field(default_factory=Maps, description="Group maps on the common mesh.")

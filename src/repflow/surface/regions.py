@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.surface.geodesic import geodesic_graph
+from repflow.surface.geodesic import geodesic_distances
 from repflow.surface.mesh import Mesh
 
 
@@ -22,20 +22,34 @@ def most_probable(
     return {name: winner == index for index, name in enumerate(probabilities)}
 
 
-def near_landmark(
-    midthickness: Mesh, areas: Iterable[NDArray[np.bool_]], landmark: int, mm: float
-) -> list[NDArray[np.bool_]]:
-    """Each area's vertices within `mm`, along the surface, of its point nearest the landmark.
+def within_disc(
+    midthickness: Mesh, area: NDArray[np.bool_], landmark: int, mm: float
+) -> NDArray[np.bool_]:
+    """(V,) the part of an area within `mm` of the vertex `landmark`, along the surface."""
+    return area & (geodesic_distances(midthickness, landmark) <= mm)
 
-    For the area that holds the landmark this is a disc around it. For strips beside it, such as
-    the Brodmann areas along the central sulcus, it is the stretch `mm` above and below its level.
+
+def within_band(
+    midthickness: Mesh, strip: NDArray[np.bool_], landmark: int, mm: float
+) -> NDArray[np.bool_]:
+    """(V,) the part of a strip of cortex that is at most `mm` above or below a landmark.
+
+    Above and below are measured along the strip's longest principal axis. So the areas beside the
+    central sulcus are all cut at the level of the hand knob, however far behind it they lie.
     """
-    from scipy.sparse.csgraph import dijkstra
+    if not strip.any():
+        return strip
+    points = midthickness.vertices[strip]
+    axis = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
+    return strip & (abs((midthickness.vertices - midthickness.vertices[landmark]) @ axis) <= mm)
 
-    graph = geodesic_graph(midthickness)
-    from_landmark = dijkstra(graph, indices=landmark)
-    limited = []
-    for area in areas:
-        anchor = np.where(area, from_landmark, np.inf).argmin()
-        limited.append(area & (dijkstra(graph, indices=anchor, limit=mm) <= mm))
-    return limited
+
+def set_apart(
+    regions: Mapping[str, NDArray[np.int32]], pairs: Iterable[tuple[str, str]]
+) -> dict[str, NDArray[np.int32]]:
+    """Regions' voxels without those that the two regions of any pair share."""
+    apart = dict(regions)
+    for first, second in pairs:
+        apart[first] = np.setdiff1d(apart[first], regions[second])
+        apart[second] = np.setdiff1d(apart[second], regions[first])
+    return apart

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.errors import InputError
 from repflow.surface.mesh import Mesh, unit
 
 _CANDIDATE_FACES = 12
@@ -68,20 +67,11 @@ def is_sphere(mesh: Mesh) -> bool:
     return bool(radii.min() > 0.95 * radii.max())
 
 
-def icosahedron_frequency(count: int) -> int:
-    """The n of an icosahedron whose edges are cut in n parts, giving `count` = 10 n² + 2 points."""
-    frequency = max(1, math.isqrt(max(count - 2, 0) // 10))
-    below, above = (10 * n**2 + 2 for n in (frequency, frequency + 1))
-    if count != below:
-        raise InputError(
-            f"An icosahedron cannot be divided into {count} tessels. Use {below} or {above}."
-        )
-    return frequency
-
-
 def tessellate(sphere: Mesh, count: int) -> NDArray[np.int64]:
     """(V,) each vertex's tessel, from 0: the nearest of `count` points of a divided icosahedron."""
-    n, golden = icosahedron_frequency(count), (1 + 5**0.5) / 2
+    n, golden = math.isqrt(count // 10), (1 + 5**0.5) / 2
+    if count != 10 * n**2 + 2:
+        raise ValueError(f"a divided icosahedron has 10 n² + 2 points, not {count}")
     rectangle = np.array([[0, y, z] for y in (-1, 1) for z in (-golden, golden)])
     corners = np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)])
     adjacent = corners @ corners.T > 0

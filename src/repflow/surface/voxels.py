@@ -50,6 +50,15 @@ class VertexVoxels:
         return (total / np.where(count > 0, count, np.nan)).astype(np.float32)
 
 
+def nearest_voxels(
+    points: NDArray[np.float64], shape: tuple[int, ...], affine: NDArray[np.float64]
+) -> tuple[NDArray[np.bool_], tuple[NDArray[np.int64], ...]]:
+    """Which world points (P, 3) lie within a grid, and the index of their voxels."""
+    nearest = np.floor(transformed(points, np.linalg.inv(affine)) + 0.5)
+    inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
+    return inside, tuple(nearest[inside].astype(np.int64).T)
+
+
 def vertex_voxels(
     cortex: Cortex,
     mask: NDArray[np.bool_],
@@ -70,12 +79,10 @@ def vertex_voxels(
     """
     numbers = np.full(mask.shape, -1, np.int32)
     numbers[mask] = np.arange(np.count_nonzero(mask))
-    to_voxels = np.linalg.inv(affine)
     samples = np.full((len(cortex), depths), -1, np.int32)
     for column, depth in enumerate(np.linspace(0, 1, depths)):
-        nearest = np.floor(transformed(cortex.at_depth(depth).vertices, to_voxels) + 0.5)
-        inside = ((nearest >= 0) & (nearest < mask.shape)).all(axis=1)
-        samples[inside, column] = numbers[tuple(nearest[inside].astype(np.int64).T)]
+        inside, voxels = nearest_voxels(cortex.at_depth(depth).vertices, mask.shape, affine)
+        samples[inside, column] = numbers[voxels]
     covered = (samples >= 0).any(axis=1)
     if two_banks is not None and covered.any():
         samples[_on_lost_bank(samples, cortex, two_banks)] = -1

@@ -1,0 +1,165 @@
+"""A subject's hemisphere with its registration, and users' surface regions laid on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError, suggest
+from repflow.io import atlases
+from repflow.io.surfaces import read_cortex, read_labels, read_maps
+from repflow.surface.mesh import Cortex, Mesh
+from repflow.surface.regions import most_probable, within_band, within_disc
+from repflow.surface.spheres import nearest_vertices
+
+#: Each area's vertices, and whether only its hand area is meant.
+Areas = list[tuple[NDArray[np.bool_], bool]]
+
+_HAND_AREA = {"vertex": None, "shape": "band", "mm": 20}
+_NEEDS_SPHERE = (
+    "Give surfaces.sphere, the subject's sphere registered to fsaverage (FreeSurfer's sphere.reg)."
+)
+
+
+@dataclass(frozen=True)
+class Hemisphere:
+    """A subject's cortex. The two files are `surfaces.sphere` and `surfaces.fs_lr_sphere`."""
+
+    hemi: str
+    cortex: Cortex
+    sphere_file: Path | None = None
+    fs_lr_file: Path | None = None
+
+    @classmethod
+    def read(cls, hemi: str, files: Mapping[str, Any]) -> "Hemisphere":
+        """From the paths `white` and `pial`, and optionally `sphere` and `fs_lr_sphere`."""
+        cortex = read_cortex(files["white"], files["pial"], hemi)
+        return cls(hemi, cortex, files.get("sphere"), files.get("fs_lr_sphere"))
+
+    @cached_property
+    def sphere(self) -> Mesh | None:
+        """Its vertices on fsaverage's sphere, if they are known."""
+        if self.sphere_file is None:
+            points = atlases.template_sphere(self.hemi, len(self.cortex), self.fs_lr_file)
+        else:
+            points = atlases.read_sphere(self.sphere_file).vertices
+            if len(points) != len(self.cortex):
+                raise InputError(
+                    f"{self.sphere_file} has {len(points)} vertices, but the white surface has "
+                    f"{len(self.cortex)}. {_NEEDS_SPHERE}"
+                )
+        return None if points is None else Mesh(points, self.cortex.faces)
+
+    @cached_property
+    def common_sphere(self) -> Mesh:
+        return atlases.common_sphere(self.hemi, self.fs_lr_file)
+
+    def registered_sphere(self, purpose: str) -> Mesh:
+        """`sphere`, for a `purpose` that cannot do without it."""
+        if self.sphere is None:
+            raise InputError(
+                f"{purpose}, but the subject's mesh of {len(self.cortex)} vertices is not "
+                f"registered to a template. {_NEEDS_SPHERE}"
+            )
+        return self.sphere
+
+    def from_common(self, values: NDArray[Any], purpose: str) -> NDArray[Any]:
+        """Labels (..., 32492) of the common mesh on this one, by nearest vertex."""
+        own = self.registered_sphere(purpose).vertices
+        return values[..., nearest_vertices(self.common_sphere.vertices, own)]
+
+    def region(self, name: str, roi: Mapping[str, Any]) -> NDArray[np.bool_]:
+        """(V,) the vertices of a region. `roi` has the keys of an entry of `rois`."""
+        areas, template = self._areas(name, roi)
+        if template is not None:
+            purpose = f"The region {name} is defined on a template"
+            source = nearest_vertices(template, self.registered_sphere(purpose).vertices)
+            areas = [(vertices[source], hand_only) for vertices, hand_only in areas]
+        mesh, region = self.cortex.midthickness, np.zeros(len(self.cortex), bool)
+        for vertices, hand_only in areas:
+            if near := roi.get("near") or (_HAND_AREA if hand_only else None):
+                landmark = self._landmark(name, near["vertex"], template)
+                limit = within_band if near["shape"] == "band" else within_disc
+                vertices = limit(mesh, vertices, landmark, near["mm"])
+            region |= vertices
+        return region
+
+    def _areas(self, name: str, roi: Mapping[str, Any]) -> tuple[Areas, NDArray[Any] | None]:
+        """A region's areas, and the sphere of their template unless they are on this mesh."""
+        path = roi.get("labels") or roi.get("probabilities")
+        if path is None:
+            return built_in_areas(
+                roi.get("names") or [name], self.hemi
+            ), self.common_sphere.vertices
+        template = atlases.read_sphere(roi["sphere"]).vertices if roi.get("sphere") else None
+        size = len(self.cortex if template is None else template)
+        if roi.get("labels"):
+            known = _labelled_areas(path, self.hemi, size)
+        else:
+            known = most_probable(_probabilities(path, self.hemi), roi["threshold"])
+        wanted = roi.get("names") or ([*known] if len(known) == 1 else [name])
+        for area in wanted:
+            if area not in known:
+                raise InputError(
+                    f"{path} has no area '{area}', which the region {name} needs. "
+                    f"{suggest(area, known)} Areas are chosen with `names`."
+                )
+        if (found := len(known[wanted[0]])) != size:
+            if template is None:
+                template = atlases.template_sphere(self.hemi, found, self.fs_lr_file)
+            if template is None or len(template) != found:
+                raise InputError(
+                    f"{path} has {found} vertices, but {roi.get('sphere') or 'the surface'} has "
+                    f"{size}. Give areas on the subject's mesh, fs_LR 32k or fsaverage5, or give "
+                    f"their template's sphere as rois.{name}.sphere."
+                )
+        return [(known[area], False) for area in wanted], template
+
+    def _nearest(self, point: NDArray[np.float64]) -> int:
+        sphere = self.registered_sphere("The landmark is defined on a template")
+        return int(np.linalg.norm(sphere.vertices - point, axis=1).argmin())
+
+    def _landmark(self, name: str, vertex: int | None, template: NDArray[Any] | None) -> int:
+        if vertex is None:
+            return self._nearest(self.common_sphere.vertices[atlases.hand_knob(self.hemi)])
+        if vertex >= (size := len(self.cortex if template is None else template)):
+            raise InputError(
+                f"rois.{name}.near.vertex is {vertex}, but the mesh of its areas has vertices 0 to "
+                f"{size - 1}. Correct the number."
+            )
+        return vertex if template is None else self._nearest(template[vertex])
+
+
+def built_in_areas(names: list[str], hemi: str) -> Areas:
+    """The parcels, on the common mesh, of regions that need no file."""
+    parcels = atlases.glasser(hemi)
+    known = {parcel: atlases.Area((parcel,)) for parcel in parcels} | atlases.AREAS
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"'{name}' is not a built-in area. {suggest(name, [*atlases.AREAS, *parcels])} "
+                "Any other region needs a mask, labels or probabilities."
+            )
+    return [(parcels[p], known[name].hand_only) for name in names for p in known[name].parcels]
+
+
+def _labelled_areas(path: Path, hemi: str, usual_size: int) -> dict[str, NDArray[np.bool_]]:
+    size, areas = read_labels(path, hemi)
+    if size is None and (last := max(v.max(initial=0) for v in areas.values())) >= usual_size:
+        raise InputError(
+            f"{path} names vertex {last}, but its mesh has {usual_size}. Give this subject's label, "
+            "or the sphere of the label's template."
+        )
+    everywhere = np.arange(size or usual_size)
+    return {name: np.isin(everywhere, vertices) for name, vertices in areas.items()}
+
+
+def _probabilities(path: Path, hemi: str) -> dict[str, NDArray[np.float32]]:
+    maps = read_maps(path, hemi)
+    if (highest := max(np.nan_to_num(values).max() for values in maps.values())) > 1.001:
+        raise InputError(f"{path} has values up to {highest:g}. Give probabilities from 0 to 1.")
+    return maps

@@ -1,0 +1,100 @@
+"""Where FreeSurfer and fMRIPrep keep a subject's surfaces."""
+
+from pathlib import Path
+
+from repflow.errors import InputError, listed
+from repflow.io.bids import BidsFile, Dataset
+from repflow.surface.mesh import HEMISPHERES
+
+#: By hemisphere: `white` and `pial`, and where they exist `inflated` and `sphere`.
+SurfaceFiles = dict[str, dict[str, Path]]
+
+FREESURFER_HEMISPHERES = {"L": "lh", "R": "rh"}
+_FREESURFER_NAMES = {
+    "white": ("white",),
+    "pial": ("pial", "pial.T1"),  # the first is a link, which some copies lose
+    "inflated": ("inflated",),
+    "sphere": ("sphere.reg",),
+}
+# Until version 23.2, fMRIPrep wrote the smoothed white surface only.
+_GIFTI_SUFFIXES = {
+    "white": ("white", "smoothwm"),
+    "pial": ("pial",),
+    "inflated": ("inflated",),
+    "sphere": ("sphere",),
+}
+
+
+def freesurfer_folder(subjects_dir: Path, subject: str) -> Path | None:
+    """A subject's folder: `sub-01`, `01`, or the only `sub-01_ses-*`."""
+    for name in (f"sub-{subject}", subject):
+        if (subjects_dir / name / "surf").is_dir():
+            return subjects_dir / name
+    sessions = sorted(path.parent for path in subjects_dir.glob(f"sub-{subject}_ses-*/surf"))
+    if len(sessions) > 1:
+        raise InputError(
+            f"{subjects_dir} has several reconstructions of sub-{subject}: "
+            f"{listed(path.name for path in sessions)}. Name the files of one with surfaces.white "
+            "and surfaces.pial."
+        )
+    return sessions[0] if sessions else None
+
+
+def freesurfer_surfaces(folder: Path) -> SurfaceFiles:
+    """The surfaces in a subject's FreeSurfer folder; white and pial are named even if absent."""
+    found: SurfaceFiles = {hemi: {} for hemi in HEMISPHERES}
+    for hemi, prefix in FREESURFER_HEMISPHERES.items():
+        for surface, names in _FREESURFER_NAMES.items():
+            paths = [folder / "surf" / f"{prefix}.{name}" for name in names]
+            present = [path for path in paths if path.exists()]
+            if present or surface in ("white", "pial") or paths[0].is_symlink():
+                found[hemi][surface] = (present or paths)[0]
+    return found
+
+
+def gifti_surfaces(derivative: Dataset, subject: str) -> SurfaceFiles:
+    """A subject's own surfaces in a BIDS derivative, for each hemisphere that has white and pial."""
+    found: SurfaceFiles = {}
+    for hemi in HEMISPHERES:
+        files = {}
+        for surface, suffixes in _GIFTI_SUFFIXES.items():
+            for suffix in suffixes:
+                candidates = derivative.files(subject, "anat", suffix, [".surf.gii"])
+                if native := [file.path for file in candidates if _is_native(file, hemi)]:
+                    files[surface] = _the_only(native)
+                    break
+        if "white" in files and "pial" in files:
+            found[hemi] = files
+    return found
+
+
+def _is_native(file: BidsFile, hemi: str) -> bool:
+    entities = file.entities
+    if entities.get("hemi") != hemi or "den" in entities:
+        return False
+    if file.suffix == "sphere":
+        return entities.get("desc") == "reg" and entities.get("space") in (None, "fsaverage")
+    return entities.get("space") in (None, "T1w", "fsnative")
+
+
+def _the_only(paths: list[Path]) -> Path:
+    if len(paths) > 1:
+        raise InputError(
+            f"{listed(paths)} are the same surface of one subject. Name those to use with "
+            "surfaces.white and surfaces.pial."
+        )
+    return paths[0]
+
+
+def find_surfaces(dataset: Dataset, subject: str, first: Path | None = None) -> SurfaceFiles:
+    """Surfaces in the derivative `first`, or else in any of the dataset's; GIFTI before FreeSurfer."""
+    for roots in ([first] if first else [], dataset.derivatives()):
+        as_gifti = [files for root in roots if (files := gifti_surfaces(Dataset(root), subject))]
+        if as_gifti:
+            _the_only([next(iter(files.values()))["white"] for files in as_gifti])
+            return as_gifti[0]
+        places = [*roots, *(root / "sourcedata/freesurfer" for root in roots)]
+        if folders := [f for place in places if (f := freesurfer_folder(place, subject))]:
+            _the_only(sorted({folder.resolve() for folder in folders}))
+            return freesurfer_surfaces(folders[0])
+    return {}
