@@ -56,6 +56,7 @@ def toeplitz_reml(moment: Matrix, design: Matrix, components: Matrix) -> Matrix 
     return None
 
 
+@np.errstate(all="ignore")  # a diverging ascent is noticed, and restarted
 def _ascend(
     moment: Matrix, design: Matrix, components: Matrix, log_step: float, precision: float
 ) -> _Ascent:
@@ -116,9 +117,8 @@ def _information(projector: Matrix, spectra: Matrix) -> Matrix:
 def _regularised_step(information: Matrix, gradient: Matrix, log_step: float) -> Matrix:
     """H⁻¹ (I - exp(-tau H)) g: a gradient step for a small tau, Newton's for a large one."""
     values, vectors = np.linalg.eigh(information)
-    with np.errstate(all="ignore"):
-        tau = np.exp(log_step - np.log(np.abs(values)).mean())
-        return vectors @ (-np.expm1(-tau * values) / values * (vectors.T @ gradient))
+    tau = np.exp(log_step - np.log(np.abs(values)).mean())
+    return vectors @ (-np.expm1(-tau * values) / values * (vectors.T @ gradient))
 
 
 def _is_sound(ascent: _Ascent, autocovariance: Matrix) -> bool:

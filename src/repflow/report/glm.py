@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from repflow.errors import listed
+from repflow.errors import listed, warn
 from repflow.report.section import Section
 from repflow.settings.glm import GlmSettings
 
@@ -54,9 +54,21 @@ def summary_section(
         "perfect whitening would leave.",
         table,
     )
+    if settings.noise in ("fast", "ar1"):
+        _check_whitening(rows)
     cited = [_REFERENCES[settings.noise]] if settings.noise in _REFERENCES else []
     section.methods(" ".join(_model_in_words(settings)), cited)
     return section
+
+
+def _check_whitening(rows: list[dict[str, Any]]) -> None:
+    poor = [row for row in rows if abs(row["lag1_after"] - row["lag1_white"]) > 0.1]
+    if poor:
+        warn(
+            f"The residuals of {listed('sub-' + row['subject'] for row in poor)} are still "
+            "autocorrelated after whitening (over 0.1 at lag 1), so their t and F values are "
+            "biased. Use glm.noise: fast with a high-pass filter, on data not smoothed in time."
+        )
 
 
 def _model_in_words(settings: GlmSettings) -> list[str]:
