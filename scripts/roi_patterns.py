@@ -23,12 +23,19 @@ with running() as job:
     for done, (roi, voxels) in enumerate(rois.items(), start=1):
         try:
             result = normalise(
-                estimates.betas.Y, estimates.noise, voxels, settings.normalisation, settings.shrinkage
+                estimates.betas.Y,
+                estimates.noise,
+                voxels,
+                settings.normalisation,
+                settings.shrinkage,
             )
         except InputError as error:
             raise InputError(f"{who}, ROI {roi}: {error}") from None
         if dropped := np.sum(~result.kept):
-            warn(f"{who}: {dropped} of the {len(voxels)} voxels of {roi} are constant or not finite, and were left out.")
+            warn(
+                f"{who}: {dropped} of the {len(voxels)} voxels of {roi} are "
+                "constant or not finite, and were left out."
+            )
         if len(kept := voxels[result.kept]):
             betas = estimates.betas.select_voxels(kept)
             regions[roi] = replace(betas, Y=result.Y)

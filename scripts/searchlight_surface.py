@@ -14,8 +14,12 @@ with running() as job:
     files, settings = job.input, job.settings
     estimates = read_estimates(files.betas, files.labels, files.mask, files.residuals, files.noise)
     cortex = read_cortex(files.white, files.pial)
-    lines = vertex_voxels(cortex, estimates.mask, estimates.affine, two_banks=settings.surfaces.two_banks)
-    lights = surface_neighbourhoods(cortex.midthickness, lines, settings.searchlight.voxels, job.threads)
+    lines = vertex_voxels(
+        cortex, estimates.mask, estimates.affine, two_banks=settings.surfaces.two_banks
+    )
+    lights = surface_neighbourhoods(
+        cortex.midthickness, lines, settings.searchlight.voxels, job.threads
+    )
     maps = mean_distance_maps(
         estimates.betas,
         estimates.noise,

@@ -78,13 +78,13 @@ def test_weighted_maps_are_sums_of_the_distances(conditions):
 
 
 def test_many_tiles_give_the_same_bits_on_any_number_of_threads():
-    betas, noise, _, xyz = strip(np.random.default_rng(0), *balanced(), voxels=9000, points=60)
-    neighbourhoods = np.arange(8980)[:, None] + np.arange(20)
+    betas, noise, _, xyz = strip(np.random.default_rng(0), *balanced(), voxels=30_000, points=60)
+    neighbourhoods = np.arange(29_980)[:, None] + np.arange(20)
     reports = []
     one = searchlight(betas, noise, neighbourhoods, xyz, progress=lambda *a: reports.append(a))
     np.testing.assert_array_equal(one, searchlight(betas, noise, neighbourhoods, xyz, threads=3))
-    assert len(reports) > 2 and reports[-1] == (8980, 8980)
-    assert_close(one[::449], slow_loop(betas, noise, neighbourhoods[::449]))
+    assert len(reports) > 2 and reports[-1] == (29_980, 29_980)
+    assert_close(one[::1499], slow_loop(betas, noise, neighbourhoods[::1499]))
 
 
 def test_unusable_voxels_are_counted_and_centres_without_voxels_are_nan():

@@ -141,7 +141,10 @@ def _check_tasks(survey: StudySurvey) -> None:
     assert compared
     where, tasks = f"{survey.request.config}: compare_tasks", (compared.reference, compared.other)
     if unknown := [task for task in tasks if task not in survey.tasks]:
-        survey.problem(f"{where} names the task '{unknown[0]}', which is not analysed. {suggest(unknown[0], survey.tasks)}")
+        survey.problem(
+            f"{where} names the task '{unknown[0]}', which is not analysed. "
+            + suggest(unknown[0], survey.tasks)
+        )
     elif not any(set(tasks) <= set(own) for own in survey.subjects.values()):
         survey.problem(f"{where}: no subject did both {' and '.join(tasks)}. Remove the key.")
     elif len(set.intersection(*(set(survey.conditions(task)) for task in tasks))) < 2:

@@ -28,7 +28,9 @@ class Estimates:
         return np.argwhere(self.mask) * np.linalg.norm(self.affine[:3, :3], axis=0)
 
 
-def read_estimates(betas: Path, labels: Path, mask: Path, residuals: Path, noise: Path) -> Estimates:
+def read_estimates(
+    betas: Path, labels: Path, mask: Path, residuals: Path, noise: Path
+) -> Estimates:
     """The residuals stay on disk, memory-mapped."""
     grid, table = read_volume(mask), read_table(labels, required=["run", "condition"])
     inside = grid.data > 0

@@ -69,13 +69,23 @@ def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
         with zipfile.ZipFile(path) as archive:
             stored = [name.removesuffix(".npy") for name in archive.namelist()]
             if absent := [name for name in _NEEDED if name not in stored]:
-                raise InputError(f"{path} has no array {listed(absent)}, only {listed(stored)}. {_SAVE}")
+                raise InputError(
+                    f"{path} has no array {listed(absent)}, only {listed(stored)}. {_SAVE}"
+                )
             for name in {*_NEEDED, "row_covariance"} & set(stored):
                 with archive.open(f"{name}.npy") as file:
                     arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     except InputError:
         raise
-    except (OSError, EOFError, KeyError, ValueError, TokenError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        OSError,
+        EOFError,
+        KeyError,
+        ValueError,
+        TokenError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         if "allow_pickle" in str(error):
             raise InputError(
                 f"{path}: {name} holds Python objects, which could run code and are never loaded. "
@@ -90,13 +100,17 @@ def _labels(path: Path, name: str, labels: NDArray[Any], shape: tuple[int, ...])
     labels = np.atleast_1d(labels.squeeze())
     if labels.shape != shape[:1]:
         hint = "Transpose Y to rows x voxels." if labels.shape == shape[1:] else "Give one a row."
-        raise InputError(f"{path}: Y has {shape[0]} rows, but {name} has shape {labels.shape}. {hint}")
+        raise InputError(
+            f"{path}: Y has {shape[0]} rows, but {name} has shape {labels.shape}. {hint}"
+        )
     try:
         if labels.dtype.kind not in "biufSU":
             raise TypeError(f"its type is {labels.dtype}")
         texts = [unicodedata.normalize("NFC", text.strip()) for text in labels_as_text(labels)]
     except (TypeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: {name} cannot be read ({error}). Give numbers or text.") from None
+        raise InputError(
+            f"{path}: {name} cannot be read ({error}). Give numbers or text."
+        ) from None
     is_number = labels.dtype.kind in "iuf"
     if (blank := ~np.isfinite(labels) if is_number else np.array(texts, dtype=str) == "").any():
         raise InputError(

@@ -36,7 +36,9 @@ def fit_lda(
     members = index == np.arange(len(classes))[:, None]
     means = members @ samples / members.sum(axis=1, keepdims=True)
     centre = means.mean(axis=0)
-    weights = _divide_by_covariance((means - centre).T, samples - means[index], shrinkage)
+    weights = (means - centre).T
+    if shrinkage != 1:
+        weights = _divide_by_covariance(weights, samples - means[index], shrinkage)
     offsets = -0.5 * np.einsum("cf,fc->c", means + centre, weights)
     return Discriminant(classes, weights, offsets)
 
@@ -44,7 +46,7 @@ def fit_lda(
 def _divide_by_covariance(
     vectors: NDArray[np.float64], residuals: NDArray[np.float64], shrinkage: float | Literal["auto"]
 ) -> NDArray[np.float64]:
-    if shrinkage == 1 or not residuals.any():
+    if not residuals.any():
         return vectors
     count, features = residuals.shape
     is_wide = features > count

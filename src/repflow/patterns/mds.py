@@ -23,7 +23,9 @@ class Scaling:
     explained: Matrix
 
 
-def classical_mds(distances: Matrix, contrasts: Matrix | None = None, dimensions: int = 3) -> Scaling:
+def classical_mds(
+    distances: Matrix, contrasts: Matrix | None = None, dimensions: int = 3
+) -> Scaling:
     """Points about their mean whose squared distances best match `distances`.
 
     They are the eigenvectors of the centred second moment, times the roots of its positive

@@ -1,12 +1,14 @@
 """The RDMs of a group."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.patterns.data import ordered
+from repflow.patterns.moments import aligned
 from repflow.patterns.sets import pairs_within
 
 
@@ -18,6 +20,10 @@ class Rdms:
     conditions: Sequence[str]
     distances: NDArray[np.float64]
 
+    def of(self, subject: str) -> NDArray[np.float64]:
+        """(pairs,) one subject's distances."""
+        return self.distances[self.subjects.index(subject)]
+
     def select(self, wanted: Sequence[str]) -> "Rdms":
         """The pairs among these conditions, which keep their present order."""
         kept = [name for name in self.conditions if name in wanted]
@@ -26,6 +32,24 @@ class Rdms:
     def mean(self) -> NDArray[np.float64]:
         """(conditions, conditions) mean over the subjects who have each pair."""
         return square(mean_of_known(self.distances))
+
+
+def gather_rdms(
+    matrices: Iterable[tuple[str, str, Sequence[str], NDArray[np.float64]]],
+) -> dict[str, Rdms]:
+    """Each ROI's RDMs over all conditions, from (subject, roi, own conditions, distances)."""
+    by_roi: dict[str, dict[str, Any]] = {}
+    for subject, roi, own, matrix in matrices:
+        by_roi.setdefault(roi, {})[subject] = (matrix, own)
+    conditions = ordered(c for roi in by_roi.values() for _, own in roi.values() for c in own)
+    return {
+        roi: Rdms(
+            list(subjects),
+            conditions,
+            np.array([upper(aligned(*measured, conditions)) for measured in subjects.values()]),
+        )
+        for roi, subjects in by_roi.items()
+    }
 
 
 def upper(matrix: NDArray[Any]) -> NDArray[Any]:

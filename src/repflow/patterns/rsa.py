@@ -43,7 +43,9 @@ def noise_ceilings(rdms: Array, method: Method) -> tuple[Array, Array]:
     known, summed = np.isfinite(standard), np.nan_to_num(standard)
     n_others = known.sum(axis=0) - known
     others = (summed.sum(axis=0) - summed) / np.where(n_others > 0, n_others, np.nan)
-    lower = [similarity(rdm[None], other, method)[0] for rdm, other in zip(rdms, others, strict=True)]
+    lower = [
+        similarity(rdm[None], other, method)[0] for rdm, other in zip(rdms, others, strict=True)
+    ]
     return np.array(lower), similarity(rdms, mean_of_known(standard), method)
 
 

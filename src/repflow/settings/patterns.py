@@ -70,7 +70,9 @@ class Distances(Section):
             raise ValueError("The set 'all' always holds every condition. Give yours another name.")
         for name, members in self.sets.items():
             if not members or len(set(members)) < len(members):
-                raise ValueError(f"The set '{name}' is empty or repeats a condition. List each once.")
+                raise ValueError(
+                    f"The set '{name}' is empty or repeats a condition. List each once."
+                )
         target = self.mds.rotate_to
         if isinstance(target, str) and target not in (known := ["all", *self.sets]):
             raise ValueError(f"mds.rotate_to names no set '{target}'. {suggest(target, known)}")
@@ -101,7 +103,8 @@ class RsaModel(Section):
 
 class Rsa(Section):
     models: dict[str, RsaModel] = Field(
-        {}, description="The models, by name. With none, those of `pcm.models` that are a `G` table."
+        {},
+        description="The models, by name. With none, those of `pcm.models` that are a `G` table.",
     )
     conditions: Names | None = Field(None, description="Compare on these conditions; null is all.")
     methods: list[Literal["correlation", "cosine", "whitened_cosine"]] = Field(

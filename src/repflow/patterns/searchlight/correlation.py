@@ -1,6 +1,7 @@
 """The noise correlations of a tile, each formed once, and the sums that set the shrinkage.
 
-The correlations are an upper triangle in panels: R_pq is at [q // WIDTH, p, q % WIDTH].
+Only the blocks of the upper triangle that some searchlight needs are kept. R_pq is in the block
+that starts at `starts[p // ROWS, q // WIDTH]`, in row p % ROWS and column q % WIDTH.
 """
 
 from typing import Any
@@ -9,14 +10,16 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from repflow.patterns.searchlight.simd import ROWS, WIDTH, add_products, aligned_zeros
+from repflow.patterns.searchlight.simd import ROWS, WIDTH, add_products, add_scaled, aligned_zeros
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Members = NDArray[np.uint32]
+Correlations = tuple[Floats, NDArray[np.uint32]]  # the blocks, and their starts
 
 _STRETCH = 256  # time points at once: a panel of them stays in the first-level cache
+_RESTART = 64  # searchlights after which a running sum starts afresh, so that no error builds up
 _ANY_ORDER = {"reassoc", "contract"}  # lets sums be vectorised, and still honours NaN
 
 
@@ -45,14 +48,16 @@ def correlate(
     emphasis: Floats,
     members: Members,
     sizes: Indices,
-) -> tuple[Floats, Doubles, Doubles]:
+) -> tuple[Correlations, Doubles, Doubles]:
     """Correlations of the voxels that share a searchlight, with each centre's `power` and each
     voxel's `own_power` (see `noise.shrinkage_weight`)."""
     n_panels = -(-len(voxels) // WIDTH)
-    height = n_panels * WIDTH
-    needed = _needed_blocks(members, sizes, n_panels)
+    panels, strips = np.nonzero(_needed_blocks(members, sizes, n_panels))
+    starts = np.zeros((n_panels * WIDTH // ROWS, n_panels), dtype=np.uint32)
+    for block in range(len(panels)):
+        starts[strips[block], panels[block]] = block * ROWS * WIDTH
     changes, change_starts = _changes(members, sizes, len(voxels))
-    correlations = aligned_zeros(n_panels * height * WIDTH)
+    blocks = aligned_zeros(len(panels) * ROWS * WIDTH)
     unit = aligned_zeros(n_panels * _STRETCH * WIDTH)
     squares = aligned_zeros(len(voxels) * _STRETCH).reshape(len(voxels), _STRETCH)
     power, own_power = np.zeros(len(members)), np.zeros(len(voxels))
@@ -64,14 +69,12 @@ def correlate(
             own_power[index] += _standardise(
                 series, mean[index], scale[index], emphasis[index], column, squares[index]
             )
-        for panel in range(n_panels):
-            for first in range(0, (panel + 1) * WIDTH, ROWS):
-                if needed[panel, first // ROWS]:
-                    at = (panel * height + first) * WIDTH
-                    left = first // WIDTH * _STRETCH * WIDTH + first % WIDTH
-                    add_products(correlations, at, unit, left, panel * _STRETCH * WIDTH, length, 1)
+        for block in range(len(panels)):
+            first, right = strips[block] * ROWS, panels[block] * _STRETCH * WIDTH
+            left = first // WIDTH * _STRETCH * WIDTH + first % WIDTH
+            add_products(blocks, block * ROWS * WIDTH, unit, left, right, length, 1)
         _add_power(squares, length, changes, change_starts, power)
-    return correlations, power, own_power
+    return (blocks, starts), power, own_power
 
 
 @njit(nogil=True, fastmath=_ANY_ORDER)
@@ -117,13 +120,14 @@ def _changes(members: Members, sizes: Indices, n_voxels: int) -> tuple[NDArray[n
     starts, last_seen = np.zeros(len(members) + 1, dtype=np.intp), np.zeros(n_voxels, np.intp)
     count = 0
     for centre in range(len(members)):
+        is_fresh = centre % _RESTART == 0
         for index in range(sizes[centre]):
             voxel = members[centre, index]
-            if centre == 0 or last_seen[voxel] != centre:
+            if is_fresh or last_seen[voxel] != centre:
                 changes[count] = voxel
                 count += 1
             last_seen[voxel] = centre + 1
-        for index in range(sizes[centre - 1] if centre else 0):
+        for index in range(0 if is_fresh else sizes[centre - 1]):
             voxel = members[centre - 1, index]
             if last_seen[voxel] == centre:
                 changes[count] = ~np.intp(voxel)
@@ -137,40 +141,47 @@ def _add_power(
     squares: Floats, length: int, changes: NDArray[np.int32], starts: Indices, power: Doubles
 ) -> None:
     """Neighbouring searchlights differ by few voxels, so their sum of squares is kept running."""
-    running = np.zeros(_STRETCH)
+    running = aligned_zeros(_STRETCH)
     for centre in range(len(power)):
+        if centre % _RESTART == 0:
+            running[:] = 0
         for change in changes[starts[centre] : starts[centre + 1]]:
-            voxel, sign = (change, 1.0) if change >= 0 else (~change, -1.0)
-            for time in range(_STRETCH):
-                running[time] += sign * squares[voxel, time]
-        total = 0.0
+            voxel, sign = max(change, ~change), np.float32(1 if change >= 0 else -1)
+            add_scaled(running, squares, voxel * _STRETCH, sign, _STRETCH)
+        total = np.float32(0)
         for time in range(length):
             total += running[time] * running[time]
         power[centre] += total
 
 
 @njit(nogil=True, inline="always")
-def column_offsets(members: Members, n_voxels: int, offsets: Members) -> None:
-    """Where each member's column starts among the correlations; add its row times WIDTH."""
-    height = -(-n_voxels // WIDTH) * WIDTH
-    for index in range(len(members)):
-        offsets[index] = members[index] // WIDTH * height * WIDTH + members[index] % WIDTH
+def locate_row(starts: NDArray[np.uint32], own: Members, first: int, offsets: Members) -> int:
+    """Where R of the member `first` and each later one is: the value returned, plus `offsets`.
+
+    Call it for the members in order: those in one strip share their offsets.
+    """
+    strip = own[first] // ROWS
+    if first == 0 or own[first - 1] // ROWS != strip:
+        row, later, found = starts[strip], own[first:], offsets[first:]
+        for index in range(len(later)):
+            found[index] = row[later[index] // np.uint32(WIDTH)] + later[index] % np.uint32(WIDTH)
+    return own[first] % ROWS * WIDTH
 
 
 @njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
 def linked_sums(
-    correlations: Floats, emphasis: Floats, members: Members, sizes: Indices
+    correlations: Correlations, emphasis: Floats, members: Members, sizes: Indices
 ) -> Doubles:
     """Each centre's sum of u_p u_q R_pq^2 over p != q."""
+    blocks, starts = correlations
     linked = np.zeros(len(members))
     offsets, weights = np.empty(members.shape[1], np.uint32), np.empty(members.shape[1], np.float32)
     for centre in range(len(members)):
         own = members[centre, : sizes[centre]]
-        column_offsets(own, len(emphasis), offsets)
         for index in range(len(own)):
             weights[index] = emphasis[own[index]]
         for first in range(len(own)):
-            row, total = correlations[own[first] * WIDTH :], np.float32(0)
+            row, total = blocks[locate_row(starts, own, first, offsets) :], np.float32(0)
             later_offsets, later_weights = offsets[first + 1 : len(own)], weights[first + 1 :]
             for second in range(len(later_offsets)):
                 value = row[later_offsets[second]]

@@ -18,6 +18,7 @@ from repflow.patterns.noise import (
     voxel_emphasis,
 )
 from repflow.patterns.searchlight.correlation import (
+    Correlations,
     Doubles,
     Floats,
     Indices,
@@ -160,10 +161,12 @@ class _Job:
         columns = (self.terms.mixing @ betas).reshape(-1, WIDTH, len(tile.voxels))
         return np.ascontiguousarray(columns.swapaxes(1, 2), dtype=np.float32)
 
-    def _correlations(self, tile: Tile) -> tuple[Floats, Doubles]:
+    def _correlations(self, tile: Tile) -> tuple[Correlations, Doubles]:
         """The tile's correlations and each centre's shrinkage weight."""
         if self.normalisation != "multivariate" or self.shrinkage == 1:
-            return np.empty(0, dtype=np.float32), np.ones(len(tile.centres))
+            return (np.empty(0, np.float32), np.empty((0, 0), np.uint32)), np.ones(
+                len(tile.centres)
+            )
         squares = self.squares[tile.voxels]
         estimator = self.shrinkage if isinstance(self.shrinkage, str) else "auto"
         mean, scale, emphasis = np.array(

@@ -111,6 +111,20 @@ def substitute(_: Any, target: Any, at: Any, triangles: Any, start: Any) -> Any:
 
 
 @intrinsic
+def add_scaled(_: Any, target: Any, source: Any, start: Any, factor: Any, count: Any) -> Any:
+    """target[:count] += factor * source[start : start + count], for a multiple of WIDTH."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        totals = _Floats(context, builder, target, values[0], cgutils.intp_t(0))
+        terms = _Floats(context, builder, source, values[1], values[2])
+        factors, step = _repeat(builder, values[3]), cgutils.intp_t(WIDTH)
+        with cgutils.for_range_slice(builder, cgutils.intp_t(0), values[4], step) as (at, _):
+            totals.store(_multiply_add(builder, factors, terms.row(at), totals.row(at)), at)
+
+    return types.void(target, source, types.intp, types.float32, types.intp), emit
+
+
+@intrinsic
 def copy_row(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """target[at : at + WIDTH] = source[start : start + WIDTH]."""
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from repflow.errors import InputError
 from repflow.patterns.searchlight.simd import ROWS
 
-_TILE_VOXELS = 4096
-_TILE_CENTRES = 4096
+_TILE_VOXELS = 12288
+_TILE_CENTRES = 12288
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from numba import njit
 from numpy.typing import NDArray
 
 from repflow.patterns.searchlight.correlation import (
+    Correlations,
     Doubles,
     Floats,
     Indices,
     Members,
-    column_offsets,
+    locate_row,
 )
 from repflow.patterns.searchlight.simd import (
     ROWS,
@@ -30,7 +31,7 @@ _SMALLEST_PIVOT = 1e-4  # of a unit diagonal; below it float32 leaves too few di
 @njit(cache=True, nogil=True)
 def weighted_products(
     columns: Floats,
-    correlations: Floats,
+    correlations: Correlations,
     shrinkage: Doubles,
     members: Members,
     sizes: Indices,
@@ -42,7 +43,7 @@ def weighted_products(
     `columns` is (panels, tile's voxels, WIDTH). `blocks` and `weights` (as compressed rows) are
     those of `Terms`.
     """
-    n_panels, n_voxels, _ = columns.shape
+    n_panels = len(columns)
     n_square = -(-members.shape[1] // WIDTH)
     height = n_square * WIDTH
     panel_size = height * WIDTH
@@ -54,7 +55,6 @@ def weighted_products(
         own = members[centre, : sizes[centre]]
         is_correlated = shrinkage[centre] < 1
         if is_correlated:
-            column_offsets(own, n_voxels, offsets)
             _gather_correlations(correlations, own, offsets, 1 - shrinkage[centre], work, height)
             if not _factor(work, triangles, len(own), height):
                 outputs[centre] = np.nan
@@ -77,20 +77,28 @@ def weighted_products(
 
 @njit(nogil=True)
 def _gather_correlations(
-    correlations: Floats, own: Members, offsets: Members, kept: float, work: Floats, height: int
+    correlations: Correlations,
+    own: Members,
+    offsets: Members,
+    kept: float,
+    work: Floats,
+    height: int,
 ) -> None:
     """The upper triangle of w I + (1 - w) R, continued as the identity to fill its panels."""
-    factor = np.float32(kept)
+    (blocks, starts), factor = correlations, np.float32(kept)
     for start in range(0, len(own), WIDTH):
         panel = work[start * height : start * height + (start + WIDTH) * WIDTH]
-        panel[:] = 0
-        sources = offsets[start : min(start + WIDTH, len(own))]
-        for first in range(start + len(sources)):
-            row, target = correlations[own[first] * WIDTH :], panel[first * WIDTH :]
-            for second in range(len(sources)):
-                target[second] = factor * row[sources[second]]
+        panel[0 if start + WIDTH > len(own) else start * WIDTH :] = 0
         for index in range(WIDTH):
             panel[(start + index) * WIDTH + index] = 1
+    for first in range(len(own)):
+        row = blocks[locate_row(starts, own, first, offsets) :]
+        for start in range(first // WIDTH * WIDTH, len(own), WIDTH):
+            begin = max(start, first + 1)
+            sources = offsets[begin : min(start + WIDTH, len(own))]
+            target = work[start * height + first * WIDTH + begin - start :]
+            for second in range(len(sources)):
+                target[second] = factor * row[sources[second]]
 
 
 @njit(nogil=True)

@@ -1,0 +1,87 @@
+# Noise-normalised patterns in each ROI, their distances, and the analyses of those.
+
+ROI_PATTERNS = "sub-{subject}/roi/sub-{subject}_task-{task}_patterns.npz"
+
+
+def roi_voxels(size):
+    """An upper estimate of all ROIs' voxels together; with none named, the ROI is the brain."""
+    return size.voxels * (0.05 if settings.rois else 0.3)
+
+
+def roi_pattern_bytes(size):
+    return 8 * size.runs * size.conditions * roi_voxels(size)
+
+
+def roi_subjects(wildcards):
+    return {"subjects": study.subjects(wildcards.task)}
+
+
+if study.kind == "patterns":
+
+    rule ready_patterns:
+        output:
+            patterns=ROI_PATTERNS,
+        log:
+            "logs/ready_patterns/sub-{subject}_task-{task}.log",
+        conda:
+            "../envs/repflow.yaml"
+        resources:
+            mem_mb=study.memory(),
+            runtime=study.minutes(),
+        params:
+            recipe=study.recipe(
+                "ready_patterns", given=lambda w: study.found["patterns"]["files"][w.subject]
+            ),
+        script:
+            "../scripts/ready_patterns.py"
+
+else:
+
+    rule roi_patterns:
+        input:
+            **ESTIMATES,
+            activity="sub-{subject}/glm/sub-{subject}_task-{task}_psc.nii.gz",
+            activity_labels="sub-{subject}/glm/sub-{subject}_task-{task}_psc.tsv",
+            regions="sub-{subject}/roi/sub-{subject}_task-{task}_regions.npz",
+        output:
+            patterns=ROI_PATTERNS,
+        log:
+            "logs/roi_patterns/sub-{subject}_task-{task}.log",
+        conda:
+            "../envs/repflow.yaml"
+        resources:
+            mem_mb=study.memory(
+                lambda size: estimates_bytes(size)
+                + 3 * roi_pattern_bytes(size)
+                + 32 * min(size.volumes, roi_voxels(size)) ** 2
+            ),
+            runtime=study.minutes(lambda size: 5e-11 * roi_voxels(size) * size.volumes**2),
+        params:
+            recipe=study.recipe("roi_patterns", settings=["patterns"]),
+        script:
+            "../scripts/roi_patterns.py"
+
+
+rule rdm:
+    input:
+        patterns=study.each_subject(ROI_PATTERNS),
+    output:
+        table="group/task-{task}_rdm.tsv",
+        rdms="group/task-{task}_rdm.h5",
+    log:
+        "logs/rdm/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(
+            lambda size: 4 * roi_pattern_bytes(size) + 2000 * size.subjects * size.conditions**2
+        ),
+        runtime=study.minutes(lambda size: size.subjects),
+    params:
+        recipe=study.recipe("rdm", given=roi_subjects),
+    script:
+        "../scripts/rdm.py"
+
+
+if study.kind in ("bids", "patterns"):
+    study.want("roi", subject=[ROI_PATTERNS], group=[rules.rdm.output.table])
