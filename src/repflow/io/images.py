@@ -176,15 +176,18 @@ def write_image(
     affine: NDArray[Any],
     tr: float | None = None,
     dtype: DTypeLike | None = None,
+    step: float | None = None,
 ) -> None:
     """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit.
 
-    The same data always give the same bytes.
+    With a `step`, `data` are integers that count it. The same data always give the same bytes.
     """
     data = data.view(np.uint8) if data.dtype == bool else data
     dtype = dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
     image = nib.Nifti1Image(data, affine, dtype=dtype)
     image.header.set_xyzt_units("mm", "sec")
+    if step is not None:
+        image.header.set_slope_inter(step, 0)
     if tr is not None:
         image.header["pixdim"][4] = tr
     path.parent.mkdir(parents=True, exist_ok=True)

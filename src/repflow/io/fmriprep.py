@@ -1,0 +1,123 @@
+"""fMRIPrep's output: its folder, runs, anatomy and transforms."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from repflow.errors import InputError, listed
+from repflow.io.bids import NIFTI, BidsFile, Dataset
+from repflow.io.text import read_json, require_file
+from repflow.preprocess.geometry import RAS_TO_LPS, Array
+
+_SPACE_KEYS = ("space", "cohort", "res")
+# fMRIPrep combines echoes and drops `part`, so its names may lack these.
+_MERGED_KEYS = ("echo", "part")
+
+
+def find_folder(dataset: Dataset) -> Path:
+    """The one folder in `derivatives/` that fMRIPrep wrote."""
+    nested = [inner_folder(folder) for folder in dataset.derivatives()]
+    found = [folder for folder in nested if _is_fmriprep(folder)]
+    if len(found) != 1:
+        state = (
+            f"several of fMRIPrep's folders ({listed(found)})" if found else "no fMRIPrep output"
+        )
+        raise InputError(
+            f"{dataset.root / 'derivatives'} holds {state}. Name it in preprocess.fmriprep.dir."
+        )
+    return found[0]
+
+
+def inner_folder(folder: Path) -> Path:
+    """Before version 21, the output lay in a folder `fmriprep` beside `freesurfer`."""
+    return folder / "fmriprep" if (folder / "fmriprep").is_dir() else folder
+
+
+def _is_fmriprep(folder: Path) -> bool:
+    if not (path := folder / "dataset_description.json").is_file():
+        return folder.name.casefold().startswith("fmriprep")
+    description = read_json(path)
+    makers = description.get("GeneratedBy") or description.get("PipelineDescription")
+    # Pipelines that build on fMRIPrep list it too, but after themselves.
+    maker = makers[0] if isinstance(makers, list) else makers
+    name = maker.get("Name") if isinstance(maker, dict) else folder.name
+    return str(name).casefold().startswith("fmriprep")
+
+
+def space_of(file: BidsFile) -> str:
+    """The part of a name that gives its space, such as `T1w` or `MNI152NLin6Asym_res-2`."""
+    parts = (f"{key}-{file.entities[key]}" for key in _SPACE_KEYS if key in file.entities)
+    return "_".join(parts).removeprefix("space-")
+
+
+def _of_run(
+    derivative: Dataset, raw: BidsFile, suffix: str, description: str, extensions: tuple[str, ...]
+) -> list[BidsFile]:
+    needed = {key: value for key, value in raw.entities.items() if key not in _MERGED_KEYS}
+    return [
+        file
+        for file in derivative.files(raw.entities.get("sub", ""), "func", suffix, extensions)
+        if file.has(needed | {"desc": description})
+        and raw.has({k: v for k, v in file.entities.items() if k not in (*_SPACE_KEYS, "desc")})
+    ]
+
+
+def preprocessed_runs(derivative: Dataset, raw: BidsFile) -> dict[str, BidsFile]:
+    """A raw run's preprocessed volumes by space. Those left in the scanner's space are omitted."""
+    files = _of_run(derivative, raw, "bold", "preproc", NIFTI)
+    return {space_of(file): file for file in files if "space" in file.entities}
+
+
+def brain_mask(derivative: Dataset, raw: BidsFile, space: str) -> Path | None:
+    """The run's brain mask in a space."""
+    masks = _of_run(derivative, raw, "mask", "brain", NIFTI)
+    return next((mask.path for mask in masks if space_of(mask) == space), None)
+
+
+def confounds_table(derivative: Dataset, raw: BidsFile) -> Path | None:
+    """The run's confounds, under their name before or since version 20.2."""
+    tables = [
+        table.path
+        for suffix in ("timeseries", "regressors")
+        for table in _of_run(derivative, raw, suffix, "confounds", (".tsv",))
+    ]
+    return tables[0] if tables else None
+
+
+def anatomy(derivative: Dataset, subject: str, space: str) -> dict[str, Any]:
+    """A subject's anatomical files; each is None where fMRIPrep wrote none.
+
+    `t1w` is in T1w space, and `t1w_in_space` in that of the runs. `fsnative_to_t1w` and
+    `t1w_to_space` are for `move_points`, and are named for the way they move points.
+    """
+
+    def find(suffix: str, extensions: tuple[str, ...], where: str, **named: str) -> Path | None:
+        files = derivative.files(subject, "anat", suffix, extensions)
+        return next((f.path for f in files if f.has(named) and space_of(f) == where), None)
+
+    def transform(points_from: str, points_to: str) -> Path | None:
+        # The transform that brings an image from A to B takes points from B to A.
+        return find("xfm", (".txt", ".h5"), "", **{"from": points_to, "to": points_from})
+
+    template = space.replace("_cohort-", "+").partition("_")[0]
+    return {
+        "t1w": find("T1w", NIFTI, "", desc="preproc"),
+        "t1w_in_space": find("T1w", NIFTI, "" if space == "T1w" else space, desc="preproc"),
+        "fsnative_to_t1w": transform("fsnative", "T1w"),
+        "t1w_to_space": None if space == "T1w" else transform("T1w", template),
+    }
+
+
+def move_points(transform: Path, points: Array) -> Array:
+    """Apply an ITK transform file, affine (.txt) or nonlinear (.h5), to RAS points (n, 3)."""
+    import SimpleITK
+
+    require_file(transform)
+    try:
+        itk = SimpleITK.ReadTransform(str(transform))
+    except RuntimeError:
+        raise InputError(
+            f"{transform} is damaged or not an ITK transform. Copy it from fMRIPrep's output again."
+        ) from None
+    return np.array([itk.TransformPoint(p) for p in (points * RAS_TO_LPS).tolist()]) * RAS_TO_LPS

@@ -1,0 +1,51 @@
+"""Runs on their way through preprocessing: raw in; corrected, with confounds and quality, out."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from repflow.errors import InputError, warn
+from repflow.io.fieldmaps import read_fieldmap
+from repflow.io.images import read_image, write_image
+from repflow.preprocess.distortion import PhaseEncoding
+from repflow.preprocess.geometry import Array
+from repflow.preprocess.quality import Signal
+from repflow.preprocess.run import RawRun
+from repflow.preprocess.slice_timing import SliceDelays
+
+# Rounding adds step² / 12 to the variance: at most 0.13% in all but the quietest voxels.
+_STEPS_PER_DEVIATION = 8
+
+
+def read_raw_run(acquisition: dict[str, Any]) -> RawRun:
+    """A run's kept volumes, from what `repflow.inputs.acquisition.describe` gave."""
+    path, slices, field = acquisition["bold"], acquisition["slices"], acquisition["field"]
+    image = read_image(path)
+    data = image.data[..., acquisition["discard"] :]
+    spoilt = [volume for volume in data.T if not np.isfinite(volume).all()]
+    for volume in spoilt:
+        np.nan_to_num(volume, copy=False, posinf=0, neginf=0)
+    if spoilt:
+        warn(f"{path} has NaN or infinite values in {len(spoilt)} volume(s); they were set to 0.")
+    if np.median([np.ptp(volume) for volume in data.T]) == 0 or data.max() <= 0:
+        raise InputError(f"{path} shows no head. Convert it again, or use exclude.runs.")
+    return RawRun(
+        data,
+        image.affine,
+        slices and SliceDelays(np.array(slices["delays"]), slices["axis"]),
+        field and (read_fieldmap(**field["map"]), PhaseEncoding(**field["encoding"])),
+    )
+
+
+def write_corrected_run(path: Path, data: Array, affine: Array, tr: float, signal: Signal) -> None:
+    """Write int16, a third of the size, if its steps can be lost in the noise; else float32."""
+    quiet = np.quantile(signal.deviation[signal.brain], 0.05)
+    step = float(2 ** np.floor(np.log2(quiet / _STEPS_PER_DEVIATION)))
+    if max(-data.min(), data.max()) / step >= np.iinfo(np.int16).max:
+        write_image(path, data, affine, tr)
+        return
+    steps = np.empty(data.shape, np.int16, order="F")
+    for volume, rounded in zip(data.T, steps.T, strict=True):
+        rounded[:] = np.rint(volume / step)
+    write_image(path, steps, affine, tr, step=step)

@@ -1,0 +1,98 @@
+"""Distortion along the phase-encoding axis, from a map of the field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repflow.errors import warn
+from repflow.preprocess.coregister import coregister
+from repflow.preprocess.filters import extend, foreground, smooth
+from repflow.preprocess.geometry import Array, Volume, grid_points
+from repflow.preprocess.spline import Shift, Spline
+
+_FIELD_FWHM_MM = 4.0
+_PLACEMENT_ROUNDS = 3
+_STRETCH_LIMITS = (0.2, 3.0)
+
+
+@dataclass(frozen=True)
+class Fieldmap:
+    """The field's offset in Hz, and a magnitude image that shows where the head then lay."""
+
+    hertz: Volume
+    magnitude: Volume
+
+
+@dataclass(frozen=True)
+class PhaseEncoding:
+    """Signal appears `voxels_per_hertz` x the field's offset further along voxel axis `axis`."""
+
+    axis: int
+    voxels_per_hertz: float
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """A smooth field in Hz that is placed in a run's world and moves with the head."""
+
+    hertz: Volume
+    encoding: PhaseEncoding
+    run_affine: Array
+
+    def on_grid(self, shape: tuple[int, ...], affine: Array) -> tuple[Shift, Array]:
+        """Where each voxel's signal went, and the factor that undoes its thinning or piling up.
+
+        `affine` leads from the grid into the run's world.
+        """
+        field, points = Spline.of(self.hertz), grid_points(shape, affine)
+        half_voxel = self.run_affine[:3, self.encoding.axis] / 2
+        behind, here, ahead = (
+            np.asfortranarray(field.sample(points + side * half_voxel)[0])
+            * np.float32(self.encoding.voxels_per_hertz)
+            for side in (-1, 0, 1)
+        )
+        return Shift(here, self.encoding.axis), np.clip(1 + ahead - behind, *_STRETCH_LIMITS)
+
+    def undo(self, volume: Volume) -> Volume:
+        """A volume of the run as it would be in an even field."""
+        shape = volume.data.shape
+        shift, stretch = self.on_grid(shape, volume.affine)
+        values, _ = Spline.of(volume).resample(shape, volume.affine, shift)
+        return Volume(values * stretch, volume.affine)
+
+
+def unwrap_field(hertz: Array, period: float, mask: Array) -> Array:
+    """Undo a field's wrapping at multiples of `period` Hz within a mask.
+
+    Each connected piece gets the multiple that brings its median nearest to zero, where the
+    scanner's shim and frequency adjustment put it.
+    """
+    from scipy.ndimage import label, median
+    from skimage.restoration import unwrap_phase
+
+    phase = np.angle(np.exp(2j * np.pi * hertz.astype(float) / period))
+    masked = np.ma.array(np.ascontiguousarray(phase), mask=np.ascontiguousarray(~mask))
+    turns = unwrap_phase(masked, rng=0).filled(0) / (2 * np.pi)
+    pieces, count = label(mask)
+    offsets = np.rint(np.append(0, median(turns, pieces, np.arange(1, count + 1))))
+    return np.where(mask, (turns - offsets[pieces]) * period, hertz)
+
+
+def place_fieldmap(fieldmap: Fieldmap, encoding: PhaseEncoding, template: Volume) -> Distortion:
+    """Bring a fieldmap to the head's position in a distorted image of the run.
+
+    Registering the image to the magnitude and correcting it alternate, as each improves the other.
+    """
+    hertz, affine = fieldmap.hertz.data, fieldmap.hertz.affine
+    tissue = foreground(fieldmap.magnitude)
+    field = Volume(extend(smooth(hertz, affine, _FIELD_FWHM_MM, tissue), affine, tissue), affine)
+    fit = uncorrected = coregister(template, fieldmap.magnitude)
+    for _ in range(_PLACEMENT_ROUNDS):
+        placed = Distortion(field.moved(np.linalg.inv(fit.transform)), encoding, template.affine)
+        fit = coregister(placed.undo(template), fieldmap.magnitude, start=fit.transform)
+    if fit.information < 0.95 * uncorrected.information:
+        warn(
+            "Distortion correction made the run less like the fieldmap's magnitude image. Check "
+            "the sign of PhaseEncodingDirection, the readout time and the echo times."
+        )
+    return Distortion(field.moved(np.linalg.inv(fit.transform)), encoding, template.affine)

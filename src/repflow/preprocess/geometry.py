@@ -1,0 +1,72 @@
+"""Volumes in space, and rigid transforms in SPM's parameters."""
+
+from dataclasses import dataclass
+from math import cos, sin
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+#: Multiplies world coordinates to give ITK's, and back.
+RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Voxel values (i, j, k) and the matrix that takes voxel indices to world mm."""
+
+    data: Array
+    affine: Array
+
+    def moved(self, transform: Array) -> "Volume":
+        """The same voxels in another world: no resampling."""
+        return Volume(self.data, transform @ self.affine)
+
+
+def voxel_sizes(affine: Array) -> Array:
+    """A voxel's three edges in mm."""
+    return np.linalg.norm(affine[:3, :3], axis=0)
+
+
+def transform_points(transform: Array, points: Array) -> Array:
+    """Apply a 4 x 4 matrix to points (..., 3)."""
+    return points @ transform[:3, :3].T + transform[:3, 3]
+
+
+def grid_points(shape: tuple[int, ...], affine: Array) -> Array:
+    """World position of every voxel, (i, j, k, 3)."""
+    return transform_points(affine, np.moveaxis(np.indices(shape[:3], dtype=float), 0, -1))
+
+
+def rigid_matrix(parameters: ArrayLike, centre: Array | None = None) -> Array:
+    """The transform for x, y, z (mm), pitch, roll, yaw (radians), with SPM's signs.
+
+    The rotation is pitch @ roll @ yaw about `centre`, by default the world's origin.
+    """
+    x, y, z, pitch, roll, yaw = np.asarray(parameters).tolist()
+    cp, sp, cr, sr, cy, sy = cos(pitch), sin(pitch), cos(roll), sin(roll), cos(yaw), sin(yaw)
+    matrix = np.array(
+        [
+            [cr * cy, cr * sy, sr, x],
+            [-cp * sy - sp * sr * cy, cp * cy - sp * sr * sy, sp * cr, y],
+            [sp * sy - cp * sr * cy, -sp * cy - cp * sr * sy, cp * cr, z],
+            [0, 0, 0, 1],
+        ]
+    )
+    if centre is not None:
+        matrix[:3, 3] += centre - matrix[:3, :3] @ centre
+    return matrix
+
+
+def rigid_parameters(transforms: Array) -> Array:
+    """The inverse of `rigid_matrix`: (..., 4, 4) to (..., 6), as in SPM's `rp_*.txt`."""
+    pitch = np.arctan2(transforms[..., 1, 2], transforms[..., 2, 2])
+    roll = np.arcsin(np.clip(transforms[..., 0, 2], -1, 1))
+    yaw = np.arctan2(transforms[..., 0, 1], transforms[..., 0, 0])
+    return np.concatenate([transforms[..., :3, 3], np.stack([pitch, roll, yaw], -1)], -1)
+
+
+def mean_displacement(first: Array, second: Array, points: Array) -> float:
+    """How far apart two transforms put the points, on average, in mm."""
+    return float(np.linalg.norm(transform_points(first - second, points), axis=-1).mean())

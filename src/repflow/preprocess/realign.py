@@ -1,0 +1,167 @@
+"""Rigid registration of images of one contrast, by inverse-compositional Gauss-Newton."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from repflow.preprocess import kernels
+from repflow.preprocess.coregister import coregister
+from repflow.preprocess.filters import bright_level, flatten_bias, foreground, smooth
+from repflow.preprocess.geometry import Array, Volume, grid_points, rigid_matrix, voxel_sizes
+from repflow.preprocess.spline import Spline
+
+#: Smoothing (FWHM, mm), number of points, and the step (mm) that ends the fit.
+_COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
+_MAX_ITERATIONS = 50
+_HEAD_RADIUS_MM = 60.0
+_TEMPLATE_VOLUMES = 11
+_GAIN_FWHM_MM = 25.0
+_GAIN_ROUNDS = 3
+_SURE_MATCH = 0.9
+
+
+@dataclass(frozen=True)
+class _Level:
+    """A target at one scale: its most telling points, and how their values change with motion.
+
+    The eight columns of `design` are the six rigid parameters, a gain and an offset.
+    """
+
+    fwhm_mm: float
+    tolerance_mm: float
+    centre: Array
+    points: Array
+    design: Array
+    hessian: Array
+
+    @classmethod
+    def of(cls, target: Volume, fwhm_mm: float, most: int, tolerance_mm: float) -> "_Level":
+        fwhm_mm = max(fwhm_mm, 1.6 * voxel_sizes(target.affine).min())
+        spline = Spline.of(target, fwhm_mm)
+        points = grid_points(spline.shape, np.linalg.inv(spline.to_voxel)).T.reshape(3, -1).T
+        values, depths = spline.sample(points)
+        gradient = np.column_stack(
+            [spline.sample(points + h)[0] - spline.sample(points - h)[0] for h in np.eye(3) / 2]
+        )
+        # Smoothing is one-sided in the outermost knots, so they do not move with the head.
+        strength = np.where(depths > 1, np.linalg.norm(gradient, axis=1), 0)
+        steep = np.flatnonzero(strength > np.quantile(strength, 0.5))
+        chosen = steep[np.linspace(0, len(steep) - 1, min(most, len(steep))).astype(int)]
+        points, gradient, values = points[chosen], gradient[chosen], values[chosen]
+        centre, level = points.mean(axis=0), np.abs(values).mean()
+        turning = np.cross(points - centre, gradient) * [-1, 1, -1]  # SPM's signs
+        design = np.column_stack(
+            [gradient, turning / _HEAD_RADIUS_MM, values, np.full(len(values), level)]
+        )
+        design = np.ascontiguousarray(design / level)
+        points = np.ascontiguousarray(points)
+        return cls(fwhm_mm, tolerance_mm, centre, points, design, design.T @ design)
+
+    def fit(self, moving: Volume, to_moving: Array) -> Array:
+        """Improve the transform from the target's world to the moving image's."""
+        spline = Spline.of(moving, self.fwhm_mm)
+        ridge = 1e-9 * np.diag(np.diag(self.hessian))
+        for _ in range(_MAX_ITERATIONS):
+            hessian, score = self.hessian + ridge, np.zeros(8)
+            matrix = spline.to_voxel @ to_moving
+            kernels.normal_equations(
+                spline.coefficients, matrix, self.points, self.design, hessian, score
+            )
+            solution = np.linalg.solve(hessian, score)
+            if solution[6] <= 0:  # an empty volume, or no overlap: nothing to follow
+                break
+            step = solution[:6] / solution[6]
+            size = np.linalg.norm(step)
+            step *= min(1, self.fwhm_mm / max(size, 1e-12))
+            step[3:] /= _HEAD_RADIUS_MM
+            to_moving = to_moving @ rigid_matrix(-step, self.centre)
+            if size < self.tolerance_mm:
+                break
+        return to_moving
+
+
+def estimate_motion(run: Array, target: Volume, threads: int = 1) -> Array:
+    """Register each volume of a run (i, j, k, time) to a target on the same grid.
+
+    Returns
+    -------
+    (time, 4, 4)
+        For each volume, the transform from a point's world position in it to its position in
+        the target. `rigid_parameters` turns these into the columns of SPM's `rp_*.txt`.
+    """
+    coarse, fine = _Level.of(target, *_COARSE), _Level.of(target, *_FINE)
+
+    def register(index: int) -> Array:
+        volume = Volume(run[..., index], target.affine)
+        return fine.fit(volume, coarse.fit(volume, np.eye(4)))
+
+    with ThreadPoolExecutor(threads) as pool:
+        return np.linalg.inv(list(pool.map(register, range(run.shape[3]))))
+
+
+def run_template(run: Array, affine: Array) -> Volume:
+    """A clean image of the head where it lay in the first volume: a median of aligned volumes.
+
+    They are aligned to the most typical among them, so a bright or spoilt first volume does not
+    blur the result.
+    """
+    count = min(_TEMPLATE_VOLUMES, run.shape[3])
+    some = np.asfortranarray(run[..., np.linspace(0, run.shape[3] - 1, count).astype(int)])
+    oddness = np.abs(some - np.median(some, axis=3, keepdims=True)).mean(axis=(0, 1, 2))
+    motion = estimate_motion(some, Volume(some[..., np.argmin(oddness)], affine))
+    for index, from_first in enumerate(np.linalg.solve(motion, motion[:1])):
+        spline = Spline.of(Volume(some[..., index], affine))
+        some[..., index] = spline.resample(run.shape[:3], from_first @ affine)[0]
+    return Volume(np.asfortranarray(np.median(some, axis=3)), affine)
+
+
+def align_runs(moving: Volume, target: Volume) -> tuple[Array, float]:
+    """Register one run's template to another's, across sessions, grids and coil positions.
+
+    Returns
+    -------
+    transform : (4, 4)
+        From the moving image's world to the target's.
+    match : float
+        Correlation of the two images' detail where both hold tissue; 1 is perfect.
+    """
+    flat_moving, flat_target = flatten_bias(moving), flatten_bias(target)
+    coarse = _Level.of(flat_target, *_COARSE)
+    fits = [_refine(moving, target, coarse.fit(flat_moving, np.eye(4)))]
+    if fits[0][1] < _SURE_MATCH:
+        fits.append(_refine(moving, target, np.linalg.inv(coregister(moving, target).transform)))
+    to_moving, match = max(fits, key=lambda fit: fit[1])
+    return np.linalg.inv(to_moving), match
+
+
+def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, float]:
+    """Alternate between giving the target the moving image's bias field and fitting."""
+    spline, (shape, affine) = Spline.of(moving), (target.data.shape, target.affine)
+    floor = 1e-3 * bright_level(target.data)
+    for _ in range(_GAIN_ROUNDS):
+        resliced, outside = spline.resample(shape, to_moving @ affine)
+        if outside.all():
+            return to_moving, 0.0
+        ours, theirs = (
+            np.maximum(smooth(np.where(outside, 0, data), affine, _GAIN_FWHM_MM), 0)
+            for data in (target.data, resliced)
+        )
+        gain = (theirs + floor * theirs.sum() / (ours.sum() or 1)) / (ours + floor)
+        matched = Volume(target.data * gain, affine)
+        if not matched.data.any():
+            return to_moving, 0.0
+        to_moving = _Level.of(matched, *_FINE).fit(moving, to_moving)
+    resliced, outside = spline.resample(shape, to_moving @ affine)
+    return to_moving, _detail_correlation(matched, resliced, ~outside)
+
+
+def _detail_correlation(target: Volume, other: Array, covered: Array) -> float:
+    tissue = foreground(target) & covered
+    if tissue.sum() < 100:
+        return 0.0
+    details = [
+        (smooth(data, target.affine, 4, covered) - smooth(data, target.affine, 12, covered))[tissue]
+        for data in (target.data, other)
+    ]
+    return float(np.corrcoef(details)[0, 1])

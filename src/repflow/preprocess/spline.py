@@ -1,0 +1,83 @@
+"""Cubic B-spline interpolation of a volume."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from repflow.preprocess import kernels
+from repflow.preprocess.filters import FWHM_PER_SIGMA, as_filter, filter_axes, gaussian_matrix
+from repflow.preprocess.geometry import Array, Volume, voxel_sizes
+
+# A smoothed image is kept at steps of this many standard deviations, which loses next to nothing.
+_STEP_PER_SIGMA = 1.2
+_NO_SHIFT = np.zeros((1, 1, 1), np.float32)
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A displacement in voxels along one voxel axis of the source, for each target voxel."""
+
+    voxels: Array
+    axis: int
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A volume as a continuous function of world position.
+
+    The spline passes through the voxel values, and goes on straight for the last half voxel.
+    """
+
+    coefficients: Array
+    to_voxel: Array
+
+    @classmethod
+    def of(cls, volume: Volume, fwhm_mm: float = 0.0) -> "Spline":
+        """Interpolate finite values, after Gaussian smoothing if asked."""
+        sigmas = fwhm_mm / FWHM_PER_SIGMA / voxel_sizes(volume.affine)
+        axes = [_axis_filter(*axis) for axis in zip(volume.data.shape, sigmas, strict=True)]
+        coefficients = filter_axes(volume.data, [matrix for matrix, _ in axes]).T
+        return cls(coefficients, np.linalg.inv(volume.affine * [*(step for _, step in axes), 1]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size of the grid of knots, which is coarser than the volume's after smoothing."""
+        return tuple(length - 2 * kernels.PAD for length in self.coefficients.shape[::-1])
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Values at world points (..., 3), and their depth in knots: negative outside the image."""
+        rows = np.ascontiguousarray(points, dtype=float).reshape(-1, 3)
+        values, depths = np.empty((2, len(rows)), np.float32)
+        kernels.sample_points(self.coefficients, self.to_voxel, rows, values, depths)
+        return values.reshape(points.shape[:-1]), depths.reshape(points.shape[:-1])
+
+    def resample(
+        self, shape: tuple[int, ...], affine: Array, shift: Shift | None = None
+    ) -> tuple[Array, Array]:
+        """Values on a grid whose `affine` leads into this image's world, and where it misses."""
+        values, outside = np.empty(shape[::-1], np.float32), np.zeros(shape[::-1], bool)
+        if shift is None:
+            voxels, axis = _NO_SHIFT, -1
+        elif shift.voxels.shape == shape:
+            voxels, axis = np.ascontiguousarray(shift.voxels.T, np.float32), shift.axis
+        else:
+            raise ValueError(f"The shift has shape {shift.voxels.shape}, the grid {shape}.")
+        matrix = self.to_voxel @ affine
+        kernels.sample_grid(self.coefficients, matrix, voxels, axis, values, outside)
+        return values.T, outside.T
+
+
+@lru_cache(maxsize=64)
+def _axis_filter(length: int, sigma: float) -> tuple[Array, float]:
+    """The matrix from voxel values to padded coefficients, and the voxels between two knots."""
+    if length == 1:
+        return np.ones((1 + 2 * kernels.PAD, 1), np.float32), 1.0
+    knots = min(length, max(8, int(np.ceil((length - 1) / max(1, _STEP_PER_SIGMA * sigma))) + 1))
+    at_knots = (4 * np.eye(knots) + np.eye(knots, k=1) + np.eye(knots, k=-1)) / 6
+    # With no curvature at the ends, the outermost coefficients equal the values there.
+    at_knots[[0, -1]] = np.eye(knots)[[0, -1]]
+    matrix = np.linalg.solve(at_knots, gaussian_matrix(length, sigma, knots))
+    padding = ((kernels.PAD, kernels.PAD), (0, 0))
+    padded = np.pad(matrix, padding, mode="reflect", reflect_type="odd")
+    return as_filter(padded), (length - 1) / (knots - 1)
