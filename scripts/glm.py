@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from repflow.glm import fit_first_level, mean_effects, percent_signal_change
@@ -24,10 +25,12 @@ with running() as job:
     designs = [read_design(RunInputs(**run["design"]), settings) for run in runs]
     grid = read_header(runs[0]["bold"])
     mask = job.given["mask"] and read_mask(job.given["mask"], grid)
+    brains = [read_mask(run["brain"], grid) for run in runs if run["brain"]]
+    brain = np.logical_and.reduce(brains) if brains else None
     data = read_runs(runs, job.progress)
     with output.residuals.open("w+b") as file:
         buffer = first_level.NpyBuffer(file)
-        fit = fit_first_level(data, designs, settings.noise, settings.scaling, mask, buffer)
+        fit = fit_first_level(data, designs, settings.noise, settings.scaling, mask, brain, buffer)
 
     effects, place = mean_effects(fit), (fit.mask, grid.affine)
     write_image(output.mask, *place)

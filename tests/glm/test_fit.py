@@ -136,3 +136,14 @@ def test_invalid_covariance_gives_way_to_a_simpler_model_aloud():
     assert "'ar1' was used" in warnings[0]
     (expected,) = noise.estimate_noise("ar1", [moment], [design])
     np.testing.assert_array_equal(estimate.values, expected.values)
+
+
+def test_a_mask_replaces_the_implicit_one_and_a_brain_limits_it():
+    runs = small_runs()
+    runs[:, 0] /= 10
+    given = np.indices((5, 4, 3))[1] < 3
+    bright = np.indices((5, 4, 3))[0] > 0
+    fit = glm.fit_first_level(runs, [DESIGN] * 3, "ols", mask=given)
+    np.testing.assert_array_equal(fit.mask, given)
+    fit = glm.fit_first_level(runs, [DESIGN] * 3, "ols", within=given)
+    np.testing.assert_array_equal(fit.mask, given & bright)

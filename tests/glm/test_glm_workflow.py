@@ -63,3 +63,25 @@ def test_spm_case(repflow, tmp_path, case):
         (noise["beta_covariance"], spm["Bcov"][np.ix_(columns, columns)]),
     ]:
         np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-5 * np.abs(theirs).max())
+
+
+def test_haxby_betas_equal_nilearns(repflow, reference, tmp_path):
+    bids, expected = reference / "data/haxby", reference / "data/haxby_expected/slice_shift5"
+    mask = next(bids.rglob("*acq-slice_desc-brain_mask.nii.gz"))
+    glm = {"noise": "ols", "scaling": "none", "high_pass": 128, "onset_shift": -5}
+    settings = {
+        "select": {"acquisition": "slice"},
+        "preprocess": {"source": "none"},
+        "glm": glm | {"mask": str(mask), "reference_time": 0},
+    }
+    out = run_glm(repflow, bids, tmp_path, settings)
+    inside = volumes(mask) > 0
+    for name in ("betas", "resms"):
+        ours = volumes(out / f"sub-01/glm/sub-01_task-objectviewing_{name}.nii.gz")[inside]
+        theirs = volumes(expected / f"{name}.nii.gz")[inside]
+        # nilearn has a finer time grid, and no extra bin at the end of a block.
+        assert np.linalg.norm(ours - theirs) < 0.02 * np.linalg.norm(theirs)
+    summary = read_table(out / "group/task-objectviewing_glm.tsv")
+    assert summary.numbers("df") == pytest.approx([1296])
+    assert summary.integers("voxels") == [530]
+    assert "Design of run" in next(out.glob("figures/*design_model.svg")).read_text()

@@ -13,7 +13,7 @@ from repflow.glm.design import Design, Regressor
 from repflow.glm.noise import Noise, NoiseModel, estimate_noise, white_noise
 from repflow.glm.pooling import pooled_moments, pooled_voxels
 from repflow.glm.scaling import Scaling
-from repflow.glm.series import Buffer, MemoryBuffer, Series, Single, gather_series, spans
+from repflow.glm.series import Buffer, Masking, MemoryBuffer, Series, Single, gather_series, spans
 
 SAMPLE_VOXELS = 500
 
@@ -92,6 +92,7 @@ def fit_first_level(
     noise: NoiseModel = "fast",
     scaling: Scaling = "run",
     mask: NDArray[np.bool_] | None = None,
+    within: NDArray[np.bool_] | None = None,
     buffer: Buffer | None = None,
 ) -> FirstLevel:
     """Estimate the noise, whiten, filter and fit: beta = (KWX)⁺ KWY.
@@ -102,9 +103,10 @@ def fit_first_level(
         generator, only one run is in memory at a time.
     mask : on the runs' grid; None is SPM's implicit mask. Voxels that are constant in a run or
         ever not finite are left out either way.
+    within : a limit to the implicit mask, such as the brain
     buffer : where the series, and then the residuals, are kept; by default in memory
     """
-    series = gather_series(runs, designs, scaling, mask, buffer or MemoryBuffer())
+    series = gather_series(runs, designs, scaling, Masking(mask, within), buffer or MemoryBuffer())
     if noise == "ols":
         pooled = np.zeros_like(series.usable)
         covariances = [white_noise(design) for design in designs]

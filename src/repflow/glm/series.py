@@ -95,16 +95,24 @@ def _blocks(voxels: int) -> Iterator[slice]:
         yield slice(start, min(start + BLOCK_VOXELS, voxels))
 
 
+@dataclass(frozen=True, eq=False)
+class Masking:
+    """`mask` replaces the implicit mask; `within` only limits it."""
+
+    mask: NDArray[np.bool_] | None
+    within: NDArray[np.bool_] | None
+
+
 def gather_series(
     runs: Iterable[NDArray[Any]],
     designs: Sequence[Design],
     scaling: Scaling,
-    mask: NDArray[np.bool_] | None,
+    masking: Masking,
     buffer: Buffer,
 ) -> Series:
     """Mask, scale and centre each run in turn. A run is released before the next is asked for."""
     remaining = iter(runs)
-    gatherer = _Gatherer(designs, scaling, mask, buffer)
+    gatherer = _Gatherer(designs, scaling, masking, buffer)
     for index in range(len(designs)):
         gatherer.add(index, next(remaining))
     return gatherer.finish()
@@ -112,13 +120,10 @@ def gather_series(
 
 class _Gatherer:
     def __init__(
-        self,
-        designs: Sequence[Design],
-        scaling: Scaling,
-        mask: NDArray[np.bool_] | None,
-        buffer: Buffer,
+        self, designs: Sequence[Design], scaling: Scaling, masking: Masking, buffer: Buffer
     ) -> None:
-        self.designs, self.scaling, self.mask, self.buffer = designs, scaling, mask, buffer
+        self.designs, self.scaling, self.buffer = designs, scaling, buffer
+        self.mask, self.within = masking.mask, masking.within
         self.lengths = tuple(design.volumes for design in designs)
 
     def add(self, index: int, run: NDArray[Any]) -> None:
@@ -138,7 +143,7 @@ class _Gatherer:
             if inside is None:
                 inside = implicit_mask(values, signal).reshape(grid, order="F")
         if index == 0:
-            self._start(inside)
+            self._start(inside if self.within is None else inside & self.within)
         self.series.usable[:] &= inside[self.series.candidates]
         if not np.array_equal(self.columns, np.arange(values.shape[1])):
             values = values.take(self.columns, axis=1)

@@ -56,7 +56,9 @@ def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
     """What the job needs of a run; None if the run could not be read."""
     ready = survey.found.get("preprocess", {}).get("ready", {}).get(run.id)
     if "preprocess" not in survey.found and survey.settings.preprocess.source == "none":  # TEMP
-        ready = dict(bold=run.file.path, confounds=None, discarded=0, skip=0, reference_time=None)
+        ready = dict(
+            bold=run.file.path, mask=None, confounds=None, discarded=0, skip=0, reference_time=None
+        )
     if not (ready and run.header and run.tr and run.events and run.conditions):
         return None
     design = RunInputs(
@@ -68,7 +70,8 @@ def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
         events=survey.found.get("behaviour", {}).get("events", {}).get(run.id, run.events),
         confounds=_confounds(survey, run, ready["confounds"]),
     )
-    return {"bold": ready["bold"], "skip": ready["skip"], "design": vars(design)}
+    brain = None if survey.settings.glm.mask else ready["mask"]
+    return {"bold": ready["bold"], "brain": brain, "skip": ready["skip"], "design": vars(design)}
 
 
 def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:

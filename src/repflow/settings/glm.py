@@ -86,7 +86,9 @@ class GlmSettings(Section):
         "run", description="Bring the global signal to 100 in each run, in each volume, or not."
     )
     mask: str | None = Field(
-        None, description="An image of the voxels to analyse; null is SPM's implicit mask."
+        None,
+        description="An image of the voxels to analyse; null is SPM's implicit mask, "
+        "within fMRIPrep's brain masks where those are used.",
     )
     confounds: ConfoundSettings = Field(ConfoundSettings(), description="Confound regressors.")
     contrasts: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(
