@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from repflow.errors import InputError
 from repflow.io.surfaces import read_mesh
-from repflow.surface.mesh import Cortex, Mesh
-from repflow.surface.spheres import is_sphere
+from repflow.surface.mesh import Cortex, Mesh, transformed
+from repflow.surface.spheres import is_sphere, resample
 
 FS_LR_VERTICES = 32492
 #: fsaverage3, 4 and 5: each one's vertices are the first of the next.
@@ -22,6 +22,14 @@ HAND_KNOB = (-37.0, -21.0, 58.0)
 # Rotation vectors, in degrees, that lay fs_LR's sphere closest to its place on fsaverage's.
 _FS_LR_TO_FSAVERAGE = {"L": (-0.63, 33.85, -25.67), "R": (3.94, -21.81, 14.35)}
 _MAX_SPHERE_OFFSET_MM = 10
+# From FreeSurfer's documentation of its coordinate systems.
+_MNI305_TO_MNI152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,19 @@ def fs_lr_cortex(hemi: str) -> Cortex:
     """HCP's group cortex, in MNI152 space."""
     white = fs_lr(hemi, "white")
     return Cortex(white.vertices, fs_lr(hemi, "pial").vertices, white.faces)
+
+
+def template_cortex(hemi: str) -> Cortex:
+    """fsaverage's cortex in MNI152 space, on the vertices of the common mesh.
+
+    The lines of fsaverage5's own vertices are so far apart that small voxels fall between them.
+    """
+    spheres = fsaverage5(hemi, "sphere"), common_sphere(hemi)
+    white, pial = (
+        transformed(resample(fsaverage5(hemi, name).vertices.T, *spheres).T, _MNI305_TO_MNI152)
+        for name in ("white", "pial")
+    )
+    return Cortex(white, pial, spheres[1].faces)
 
 
 @cache

@@ -14,12 +14,12 @@ from repflow.io import atlases
 from repflow.io.surfaces import read_cortex, read_labels, read_maps
 from repflow.surface.mesh import Cortex, Mesh
 from repflow.surface.regions import most_probable, within_band, within_disc
-from repflow.surface.spheres import nearest_vertices
+from repflow.surface.spheres import nearest_vertices, resample
 
 #: Each area's vertices, and whether only its hand area is meant.
 Areas = list[tuple[NDArray[np.bool_], bool]]
 
-_HAND_AREA = {"vertex": None, "shape": "band", "mm": 20}
+_HAND_AREA = {"shape": "band", "mm": 20}
 _NEEDS_SPHERE = (
     "Give surfaces.sphere, the subject's sphere registered to fsaverage (FreeSurfer's sphere.reg)."
 )
@@ -67,6 +67,25 @@ class Hemisphere:
             )
         return self.sphere
 
+    def registration_error(self) -> float | None:
+        """The mean distance in mm from the group's cortex, vertex by vertex, after an affine fit.
+
+        About 5 for a sphere registered to fsaverage, and 14 or more for one registered to fs_LR.
+        """
+        if self.sphere is None:
+            return None
+        own = nearest_vertices(self.sphere.vertices, self.common_sphere.vertices[::10])
+        points = np.column_stack([self.cortex.midthickness.vertices[own], np.ones(len(own))])
+        group = atlases.fs_lr_cortex(self.hemi).midthickness.vertices[::10]
+        fitted = points @ np.linalg.lstsq(points, group)[0]
+        return float(np.linalg.norm(fitted - group, axis=1).mean())
+
+    def to_common(self, maps: NDArray[Any]) -> NDArray[np.float32]:
+        """Maps (..., V) on the common mesh, NaN on the medial wall."""
+        own = self.registered_sphere("Group maps are on a template")
+        common = resample(maps, own, self.common_sphere)
+        return np.where(atlases.cortical_vertices(self.hemi), common, np.float32(np.nan))
+
     def from_common(self, values: NDArray[Any], purpose: str) -> NDArray[Any]:
         """Labels (..., 32492) of the common mesh on this one, by nearest vertex."""
         own = self.registered_sphere(purpose).vertices
@@ -76,17 +95,27 @@ class Hemisphere:
         """(V,) the vertices of a region. `roi` has the keys of an entry of `rois`."""
         areas, template = self._areas(name, roi)
         if template is not None:
-            purpose = f"The region {name} is defined on a template"
-            source = nearest_vertices(template, self.registered_sphere(purpose).vertices)
+            source = nearest_vertices(template, self._sphere_for(name))
             areas = [(vertices[source], hand_only) for vertices, hand_only in areas]
         mesh, region = self.cortex.midthickness, np.zeros(len(self.cortex), bool)
         for vertices, hand_only in areas:
             if near := roi.get("near") or (_HAND_AREA if hand_only else None):
-                landmark = self._landmark(name, near["vertex"], template)
+                landmark = self._landmark(name, near.get("vertex"), template)
                 limit = within_band if near["shape"] == "band" else within_disc
                 vertices = limit(mesh, vertices, landmark, near["mm"])
             region |= vertices
         return region
+
+    def check_region(self, name: str, roi: Mapping[str, Any]) -> None:
+        """Raise whatever `region` would, at a small part of its cost."""
+        _, template = self._areas(name, roi)
+        if template is not None:
+            self._sphere_for(name)
+        if near := roi.get("near"):
+            self._landmark(name, near.get("vertex"), template)
+
+    def _sphere_for(self, region: str) -> NDArray[np.float64]:
+        return self.registered_sphere(f"The region {region} is defined on a template").vertices
 
     def _areas(self, name: str, roi: Mapping[str, Any]) -> tuple[Areas, NDArray[Any] | None]:
         """A region's areas, and the sphere of their template unless they are on this mesh."""
@@ -119,19 +148,17 @@ class Hemisphere:
                 )
         return [(known[area], False) for area in wanted], template
 
-    def _nearest(self, point: NDArray[np.float64]) -> int:
-        sphere = self.registered_sphere("The landmark is defined on a template")
-        return int(np.linalg.norm(sphere.vertices - point, axis=1).argmin())
-
     def _landmark(self, name: str, vertex: int | None, template: NDArray[Any] | None) -> int:
         if vertex is None:
-            return self._nearest(self.common_sphere.vertices[atlases.hand_knob(self.hemi)])
+            vertex, template = atlases.hand_knob(self.hemi), self.common_sphere.vertices
         if vertex >= (size := len(self.cortex if template is None else template)):
             raise InputError(
                 f"rois.{name}.near.vertex is {vertex}, but the mesh of its areas has vertices 0 to "
                 f"{size - 1}. Correct the number."
             )
-        return vertex if template is None else self._nearest(template[vertex])
+        if template is None:
+            return vertex
+        return int(np.linalg.norm(self._sphere_for(name) - template[vertex], axis=1).argmin())
 
 
 def built_in_areas(names: list[str], hemi: str) -> Areas:
@@ -151,8 +178,8 @@ def _labelled_areas(path: Path, hemi: str, usual_size: int) -> dict[str, NDArray
     size, areas = read_labels(path, hemi)
     if size is None and (last := max(v.max(initial=0) for v in areas.values())) >= usual_size:
         raise InputError(
-            f"{path} names vertex {last}, but its mesh has {usual_size}. Give this subject's label, "
-            "or the sphere of the label's template."
+            f"{path} names vertex {last}, but its mesh has {usual_size}. Give this subject's "
+            "label, or the sphere of the label's template."
         )
     everywhere = np.arange(size or usual_size)
     return {name: np.isin(everywhere, vertices) for name, vertices in areas.items()}

@@ -1,14 +1,23 @@
-"""Where FreeSurfer and fMRIPrep keep a subject's surfaces."""
+"""Where FreeSurfer and fMRIPrep keep a subject's surfaces, and running FreeSurfer."""
 
+import hashlib
+import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from repflow.errors import InputError, listed
 from repflow.io.bids import BidsFile, Dataset
+from repflow.io.text import write_text
 from repflow.surface.mesh import HEMISPHERES
 
 #: By hemisphere: `white` and `pial`, and where they exist `inflated` and `sphere`.
 SurfaceFiles = dict[str, dict[str, Path]]
 
+HOW_TO_GET_SURFACES = (
+    "To get surfaces, run FreeSurfer or fMRIPrep and keep its output in derivatives/, name it with "
+    "surfaces.freesurfer or surfaces.white and surfaces.pial, or set surfaces.template to true "
+    "for approximate ones from the T1w image alone."
+)
 FREESURFER_HEMISPHERES = {"L": "lh", "R": "rh"}
 _FREESURFER_NAMES = {
     "white": ("white",),
@@ -53,7 +62,7 @@ def freesurfer_surfaces(folder: Path) -> SurfaceFiles:
 
 
 def gifti_surfaces(derivative: Dataset, subject: str) -> SurfaceFiles:
-    """A subject's own surfaces in a BIDS derivative, for each hemisphere that has white and pial."""
+    """A subject's own surfaces in a BIDS derivative, where there are both white and pial."""
     found: SurfaceFiles = {}
     for hemi in HEMISPHERES:
         files = {}
@@ -87,7 +96,7 @@ def _the_only(paths: list[Path]) -> Path:
 
 
 def find_surfaces(dataset: Dataset, subject: str, first: Path | None = None) -> SurfaceFiles:
-    """Surfaces in the derivative `first`, or else in any of the dataset's; GIFTI before FreeSurfer."""
+    """Surfaces in the derivative `first`, or else in the dataset's; GIFTI before FreeSurfer."""
     for roots in ([first] if first else [], dataset.derivatives()):
         as_gifti = [files for root in roots if (files := gifti_surfaces(Dataset(root), subject))]
         if as_gifti:
@@ -98,3 +107,35 @@ def find_surfaces(dataset: Dataset, subject: str, first: Path | None = None) -> 
             _the_only(sorted({folder.resolve() for folder in folders}))
             return freesurfer_surfaces(folders[0])
     return {}
+
+
+def run_recon_all(t1w: Path, folder: Path, threads: int) -> None:
+    """Reconstruct a subject into `folder`, going on from where an earlier attempt stopped."""
+    os.environ.setdefault("NIPYPE_NO_ET", "1")  # or nipype asks the internet for its version
+    from nipype.interfaces.freesurfer import ReconAll
+
+    # nipype reuses whatever it finds, even if that was made from another image.
+    with t1w.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    record = folder.with_name(f"{folder.name}.sha256")
+    if folder.exists() and (not record.exists() or record.read_text() != checksum):
+        raise InputError(
+            f"{folder} was not made from {t1w}. Delete it, or use it through surfaces.freesurfer."
+        )
+    write_text(record, checksum)
+    with TemporaryDirectory() as plain:
+        # recon-all is a shell script that breaks on spaces and braces in paths.
+        subjects_dir, image = (
+            Path(plain, "subjects"),
+            Path(plain, f"T1w{''.join(t1w.suffixes[-2:])}"),
+        )
+        subjects_dir.symlink_to(folder.parent)
+        image.symlink_to(t1w.absolute())
+        ReconAll(
+            subject_id=folder.name,
+            subjects_dir=str(subjects_dir),
+            T1_files=[str(image)],
+            directive="all",
+            openmp=threads,
+            flags=["-no-isrunning"],
+        ).run()

@@ -121,7 +121,7 @@ class Roi(Section):
             raise ValueError(f"{' and '.join(sources)} each define a region. Keep one of them.")
         if self.mask and (self.names or self.sphere or self.near):
             raise ValueError("names, sphere and near are for surface regions. Remove them here.")
-        if self.mask and self.hemi != "both" and "{hemi}" not in self.mask:
+        if self.mask and self.hemi != "both" and "{hemi" not in self.mask:
             raise ValueError("A mask is taken whole. Remove hemi, or put {hemi} in its path.")
         if self.values and not self.mask:
             raise ValueError("values are the labels of a mask image. Use names for surface areas.")
@@ -164,6 +164,10 @@ class Tessels(Section):
         if count != below:
             raise ValueError(f"An icosahedron has no {count} tessels. Use {below} or {above}.")
         return count
+
+    @property
+    def hemispheres(self) -> list[str]:
+        return ["L", "R"] if self.hemi == "both" else [self.hemi]
 
 
 class Strip(Section):

@@ -45,6 +45,19 @@ class Overlap:
             self.in_mask < 0.5 and self.mask_in_brain < 0.25
         )
 
+    def describe(self) -> str:
+        """The overlap in words, with the shift if that would help."""
+        text = (
+            f"{self.in_view:.0%} of the cortex lies within the images, and {self.in_mask:.0%} of "
+            "that in the mask."
+        )
+        if self.in_mask_shifted <= self.in_mask:
+            return text
+        shift = ", ".join(f"{mm:.0f}" for mm in self.shift)
+        return (
+            f"{text} Moving the surfaces by ({shift}) mm would make it {self.in_mask_shifted:.0%}."
+        )
+
 
 def overlap(
     cortices: Sequence[Cortex], mask: NDArray[np.bool_], affine: NDArray[np.float64]

@@ -1,0 +1,271 @@
+"""Each subject's surfaces and regions."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from repflow.errors import InputError, listed, suggest, warn
+from repflow.inputs.preprocess import fmriprep_folder
+from repflow.inputs.references import made
+from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.io import atlases, reconstructions
+from repflow.io.hemispheres import Hemisphere, built_in_areas
+from repflow.io.images import read_header
+from repflow.io.reconstructions import FREESURFER_HEMISPHERES, HOW_TO_GET_SURFACES, SurfaceFiles
+from repflow.io.surfaces import read_mesh
+from repflow.settings.surface import Roi
+from repflow.surface.mesh import HEMISPHERES
+
+SURFACE = "sub-{subject}/anat/sub-{subject}_hemi-{hemi}_{surface}.surf.gii"
+RECONSTRUCTED = "sub-{subject}/anat/sub-{subject}_hemi-{hemi}_desc-reconall_{surface}.surf.gii"
+SURFACE_NAMES = ("white", "pial", "inflated", "sphere")
+MAX_REGISTRATION_ERROR_MM = 10
+_SOURCE_KEYS = ("white", "pial", "warp", "moves")
+
+
+def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
+    """What the rules need to know of a subject's surfaces and regions.
+
+    Returns
+    -------
+    surfaces
+        By hemisphere, the files for `Hemisphere.read`: our `white` and `pial` in the images'
+        world space, and any of `inflated`, `sphere` and `fs_lr_sphere`. Empty without surfaces.
+    sources
+        By hemisphere, what those two are made from: `white` and `pial`, or the template's `warp`;
+        then fMRIPrep's transforms, `moves`.
+    registered, approximate
+        Whether the surfaces can reach the common mesh; whether they are a template's.
+    regions
+        Each one's `name`, its `entry` in `rois`, the entries it is `apart_from`, and its `parts`:
+        by hemisphere, that entry with its files found.
+    """
+    found: dict[str, Any] = {"surfaces": {}, "sources": {}, "regions": [], "registered": False}
+    found["approximate"] = survey.settings.surfaces.template
+    if not survey.reaches("searchlight"):
+        return found | {"approximate": False}
+    earlier_problems, hemispheres = len(survey.problems), {}
+    with survey.checking():
+        for hemi, files in _sources(survey).items():
+            found["sources"][hemi] = {key: files[key] for key in files if key in _SOURCE_KEYS}
+            if exact := survey.settings.surfaces.fs_lr_sphere:
+                files["fs_lr_sphere"] = _path(survey, exact, hemi)
+                atlases.common_sphere(hemi, files["fs_lr_sphere"])
+            hemispheres[hemi] = _checked_hemisphere(survey, hemi, files)
+            found["surfaces"][hemi] = {k: files[k] for k in files if k not in _SOURCE_KEYS} | {
+                name: _made(SURFACE, survey, hemi, name) for name in ("white", "pial")
+            }
+    found["registered"] = bool(hemispheres) and all(h.sphere for h in hemispheres.values())
+    surfaces_read = len(survey.problems) == earlier_problems
+    for name, roi in survey.settings.rois.items() if survey.reaches("roi") else ():
+        with survey.checking():
+            if roi.mask or surfaces_read:
+                found["regions"] += _regions(survey, name, roi, hemispheres)
+    return found
+
+
+def _made(pattern: str, survey: SubjectSurvey, hemi: str, surface: str) -> dict[str, str]:
+    return made(pattern.format(subject=survey.subject, hemi=hemi, surface=surface))
+
+
+def _path(survey: SubjectSurvey, typed: str, hemi: str) -> Path:
+    return survey.path(typed, hemi=hemi, hemi_fs=FREESURFER_HEMISPHERES[hemi])
+
+
+def _per_hemisphere(typed: str) -> bool:
+    return "{hemi}" in typed or "{hemi_fs}" in typed
+
+
+def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
+    """By hemisphere, the files that the surfaces come from."""
+    settings, prepared = survey.settings.surfaces, survey.found.get("preprocess", {})
+    space = prepared.get("space", "T1w")
+    if settings.white:
+        return _named_files(survey)
+    if settings.template and space.startswith("MNI152"):
+        return {hemi: {"warp": None} for hemi in HEMISPHERES}
+    sources: dict[str, dict[str, Any]]
+    if settings.template or settings.recon_all:
+        sources = _from_t1w(survey, prepared)
+    elif settings.freesurfer:
+        sources = _in_subjects_folder(survey, survey.path(settings.freesurfer))
+    else:
+        from_fmriprep = survey.settings.preprocess.source == "fmriprep" and prepared.get("ready")
+        first = fmriprep_folder(survey) if from_fmriprep else None
+        find = reconstructions.find_surfaces
+        sources = find(survey.dataset, survey.subject, first) if settings.find else {}
+    if sources and space != "T1w" and not prepared.get("t1w_to_space"):
+        raise InputError(
+            f"The runs of sub-{survey.subject} are in {space}, and fMRIPrep's transform to it is "
+            "missing, so surfaces cannot follow. Run fMRIPrep with `--output-spaces T1w`, or do "
+            "without surfaces (surfaces.find: false)."
+        )
+    for files in sources.values():
+        in_freesurfer = isinstance(files.get("white"), Path) and files["white"].suffix == ".white"
+        steps = ["fsnative_to_t1w"] * in_freesurfer + ["t1w_to_space"] * (space != "T1w")
+        files["moves"] = [prepared[step] for step in steps if prepared.get(step)]
+    return sources
+
+
+def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
+    typed = {n: path for n in SURFACE_NAMES if (path := getattr(survey.settings.surfaces, n))}
+    for name, path in typed.items():
+        if not _per_hemisphere(path):
+            raise InputError(
+                f"{survey.request.config}: surfaces.{name} does not tell the hemisphere. Write "
+                "{hemi} for L or R in its path, or {hemi_fs} for lh or rh."
+            )
+    files = {h: {n: _path(survey, path, h) for n, path in typed.items()} for h in HEMISPHERES}
+    present = {
+        hemi: paths
+        for hemi, paths in files.items()
+        if any(paths[name].exists() or paths[name].is_symlink() for name in ("white", "pial"))
+    }
+    if len(present) == 1:
+        warn(f"Only hemisphere {listed(present)} has surfaces, so the other is not analysed.")
+    return present or files
+
+
+def _in_subjects_folder(survey: SubjectSurvey, subjects_dir: Path) -> SurfaceFiles:
+    if folder := reconstructions.freesurfer_folder(subjects_dir, survey.subject):
+        return reconstructions.freesurfer_surfaces(folder)
+    raise InputError(
+        f"{subjects_dir} has no sub-{survey.subject}/surf or {survey.subject}/surf. Set "
+        "surfaces.freesurfer to the folder that holds one folder per subject."
+    )
+
+
+def _from_t1w(survey: SubjectSurvey, prepared: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    template = survey.settings.surfaces.template
+    if not prepared.get("t1w"):
+        raise InputError(
+            f"sub-{survey.subject} has no T1w image, which surfaces."
+            f"{'template' if template else 'recon_all'} needs. Name one in preprocess.t1w."
+        )
+    if template:
+        return {hemi: {"warp": prepared["warp"]} for hemi in HEMISPHERES}
+    if not shutil.which("recon-all"):
+        raise InputError(
+            "surfaces.recon_all is set, but recon-all is not on the PATH. Set up FreeSurfer in "
+            "this shell, or use surfaces.template."
+        )
+    return {h: {n: _made(RECONSTRUCTED, survey, h, n) for n in SURFACE_NAMES} for h in HEMISPHERES}
+
+
+def _checked_hemisphere(survey: SubjectSurvey, hemi: str, files: dict[str, Any]) -> Hemisphere:
+    """The hemisphere; where its files are yet to be made, the common mesh stands in for it."""
+    if not isinstance(files.get("white"), Path):
+        return Hemisphere(hemi, atlases.fs_lr_cortex(hemi))
+    hemisphere = Hemisphere.read(hemi, files)
+    size = len(hemisphere.cortex)
+    if "inflated" in files and len(read_mesh(files["inflated"], hemi, world=False)) != size:
+        raise InputError(
+            f"{files['inflated']} does not have the {size} vertices of {files['white']}. Give the "
+            "same mesh inflated, or none."
+        )
+    if (error := hemisphere.registration_error() or 0) > MAX_REGISTRATION_ERROR_MM:
+        warn(
+            f"sub-{survey.subject}: through {files.get('sphere', 'its mesh')}, hemisphere {hemi} "
+            f"lies {error:.0f} mm from the template, where 5 is usual. Template regions and group "
+            "maps are wrong unless surfaces.sphere is registered to fsaverage, like sphere.reg."
+        )
+    return hemisphere
+
+
+def _regions(
+    survey: SubjectSurvey, name: str, roi: Roi, hemispheres: dict[str, Hemisphere]
+) -> list[dict[str, Any]]:
+    if not (roi.mask or roi.labels or roi.probabilities):
+        built_in_areas(roi.names or [name], "L")
+    available = list(HEMISPHERES if roi.mask else hemispheres)
+    if not available or roi.hemi in set(HEMISPHERES) - set(available):
+        raise InputError(
+            f"The region {name} is on the surface, but sub-{survey.subject} has none"
+            f"{f' for hemisphere {roi.hemi}' if available else ''}. {HOW_TO_GET_SURFACES}"
+        )
+    if roi.mask and not _per_hemisphere(roi.mask):
+        available = available[:1]  # one part, which is the whole mask
+    regions = roi.regions(name, available)
+    typed = roi.labels or roi.probabilities
+    if typed and not _per_hemisphere(typed) and roi.hemi not in HEMISPHERES and len(available) > 1:
+        raise InputError(
+            f"{survey.path(typed)} is one file for both hemispheres of the region {name}. Add "
+            "`hemi: L` or `hemi: R`, or write {hemi} in its path."
+        )
+    entries = {}
+    for hemi in dict.fromkeys(hemi for hemis in regions.values() for hemi in hemis):
+        entry = roi.model_dump(mode="json", exclude_none=True, exclude={"apart_from"})
+        for key in {"mask", "labels", "probabilities", "sphere"} & entry.keys():
+            entry[key] = _path(survey, entry[key], hemi)
+        if not roi.mask:
+            hemispheres[hemi].check_region(name, entry)
+        elif read_header(entry["mask"]).volumes > 1:
+            raise InputError(f"{entry['mask']} has several volumes. Give a 3D image as a mask.")
+        entries[hemi] = entry
+    shared = {"entry": name, "apart_from": roi.apart_from}
+    return [
+        shared | {"name": region, "parts": {hemi: entries[hemi] for hemi in hemis}}
+        for region, hemis in regions.items()
+    ]
+
+
+def find_study(survey: StudySurvey) -> dict[str, Any]:
+    """By task, the subjects whose maps reach the common mesh; and those subjects' hemispheres."""
+    if survey.request.kind != "bids" or not survey.reaches("searchlight"):
+        return {"registered": {}, "hemispheres": []}
+    found = {s: manifest.get("surface") or {} for s, manifest in survey.manifests.items()}
+    with_surfaces = [subject for subject in found if found[subject].get("surfaces")]
+    registered = [subject for subject in with_surfaces if found[subject]["registered"]]
+    _check_names(survey)
+    if survey.settings.surfaces.template:
+        warn(
+            "The surfaces are a template's, warped to each subject. They miss the true cortex by "
+            "millimetres, so every surface map and surface region here is approximate."
+        )
+    if with_surfaces and (others := [f"sub-{s}" for s in found if s not in with_surfaces]):
+        warn(f"No surfaces were found for {listed(others)}; their searchlight is in the volume.")
+    if registered and (others := [f"sub-{s}" for s in with_surfaces if s not in registered]):
+        warn(f"Group maps leave out {listed(others)}, who have no registered sphere.")
+    if survey.settings.tessels and not survey.problems:
+        _check_tessels(survey, found)
+    return {
+        "registered": {t: [s for s in registered if t in survey.subjects[s]] for t in survey.tasks},
+        "hemispheres": sorted({hemi for s in registered for hemi in found[s]["surfaces"]}),
+    }
+
+
+def _check_names(survey: StudySurvey) -> None:
+    rois, config = survey.settings.rois, survey.request.config
+    made_names = [region for n, roi in rois.items() for region in roi.regions(n, [*HEMISPHERES])]
+    if repeated := sorted({name for name in made_names if made_names.count(name) > 1}):
+        survey.problem(f"{config}: two entries of rois make {listed(repeated)}. Rename one.")
+    for name, roi in rois.items():
+        others = [other for other in rois if other != name]
+        for other in roi.apart_from:
+            if other not in others:
+                survey.problem(
+                    f"{config}: rois.{name}.apart_from names no other region '{other}'. "
+                    + suggest(other, others)
+                )
+    if flat := survey.settings.maps.flat:
+        with survey.checking():
+            on_surface = [name for name, roi in rois.items() if not roi.mask]
+            built_in_areas([name for name in flat.borders if name not in on_surface], flat.hemi)
+
+
+def _check_tessels(survey: StudySurvey, found: dict[str, Any]) -> None:
+    tessels = survey.settings.tessels
+    assert tessels is not None
+    needed = set(tessels.hemispheres)
+    lacking = [s for s, f in found.items() if not f["registered"] or needed - f["surfaces"].keys()]
+    if lacking:
+        survey.problem(
+            f"Tessels need surfaces of hemisphere {listed(sorted(needed))} with a registered "
+            f"sphere, which {listed(map('sub-{}'.format, lacking))} lack. Give them, or remove "
+            "`tessels`."
+        )
+    if tessels.min_distance is not None and not survey.settings.searchlight.enabled:
+        survey.problem(
+            f"{survey.request.config}: tessels.min_distance needs the searchlight. Enable that, "
+            "or set it to null."
+        )
