@@ -20,6 +20,16 @@ DEFAULT_ROI = "all"
 _NAME = re.compile(r"sub-(?P<subject>[A-Za-z0-9+]+)(?:_roi-(?P<roi>.+))?\.npz")
 _NEEDED = ("Y", "condition", "run")
 _SAVE = "Save it with numpy.savez(file, Y=Y, condition=condition, run=run)."
+_DAMAGE = (
+    OSError,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def pattern_files(folder: Path) -> list[Path]:
@@ -77,15 +87,7 @@ def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
                     arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     except InputError:
         raise
-    except (
-        OSError,
-        EOFError,
-        KeyError,
-        ValueError,
-        TokenError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         if "allow_pickle" in str(error):
             raise InputError(
                 f"{path}: {name} holds Python objects, which could run code and are never loaded. "
@@ -137,7 +139,10 @@ def _with_data(path: Path, patterns: Patterns) -> Patterns:
     def is_blank(values: NDArray[np.float64], axis: int) -> NDArray[np.bool_]:
         return (~np.isfinite(values) | (values == 0)).all(axis=axis)
 
-    if (absent := np.isnan(patterns.Y).all(axis=1)).any():
+    absent = np.isnan(patterns.Y).all(axis=1)
+    if absent.all():
+        raise InputError(f"{path}: no voxel has data. Check how Y was made.")
+    if absent.any():
         warn(f"{path}: {absent.sum()} of {len(absent)} rows are all NaN, and count as missing.")
         patterns = patterns.select_rows(~absent)
     unusable = ~np.isfinite(patterns.Y).all(axis=0)
@@ -145,7 +150,7 @@ def _with_data(path: Path, patterns: Patterns) -> Patterns:
         if is_blank(in_run := patterns.Y[patterns.run == run], axis=0).all():
             raise InputError(f"{path}: run {run} holds no data. Remove its rows.")
         unusable |= is_blank(in_run, axis=0)
-    if unusable.all() or not len(patterns.Y):
+    if unusable.all():
         raise InputError(f"{path}: no voxel has data in every row. Check how Y was made.")
     if unusable.any():
         warn(

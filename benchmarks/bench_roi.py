@@ -1,0 +1,59 @@
+"""Time and peak memory of an ROI's normalisation and distances, as voxels and runs grow.
+
+Each case runs in a process of its own on one thread, with 31 conditions and 400 time points a
+run. The peak includes Python itself and the pages of the memory-mapped residuals.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from repflow.patterns import Noise, Patterns, crossnobis, normalise
+
+CONDITIONS, POINTS_PER_RUN = 31, 400
+CASES = [(700, 11), (700, 110), (7_000, 11), (70_000, 11)]
+
+
+def write_residuals(path: Path, voxels: int, runs: int) -> None:
+    rng, shape = np.random.default_rng(0), (voxels, runs * POINTS_PER_RUN)
+    with path.open("wb") as file:
+        header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        series = np.zeros(shape[1], dtype="<f4")
+        for _ in range(voxels):
+            series = 0.7 * series + rng.standard_normal(shape[1], dtype=np.float32)
+            file.write(series.tobytes())
+
+
+def measure(path: Path, voxels: int, runs: int) -> tuple[float, float]:
+    """CPU seconds and peak megabytes."""
+    import scipy.linalg  # noqa: F401  (loaded first, so that its threads are limited too)
+
+    run, condition = np.indices((runs, CONDITIONS)).reshape(2, -1)
+    betas = np.random.default_rng(1).normal(size=(len(run), voxels))
+    noise = Noise(np.load(path, mmap_mode="r"), runs * (POINTS_PER_RUN - CONDITIONS - 1))
+    with threadpool_limits(1):
+        start = time.process_time()
+        crossnobis(Patterns(normalise(betas, noise).Y, condition, run))
+        seconds = time.process_time() - start
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
+
+
+if __name__ == "__main__":
+    for voxels, runs in CASES:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        ):
+            path = Path(folder) / "residuals.npy"
+            write_residuals(path, voxels, runs)
+            seconds, megabytes = pool.submit(measure, path, voxels, runs).result()
+        print(f"{voxels:6} voxels, {runs:3} runs: {seconds:6.1f} s, {megabytes:5.0f} MB")

@@ -1,0 +1,225 @@
+"""Figures of distances: RDMs, scaling, and bars over regions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from repflow.patterns.mds import Scaling
+from repflow.patterns.sets import ALL, elements_of
+from repflow.report.style import (
+    BAND,
+    COLOURS,
+    GREY,
+    SEQUENTIAL,
+    bar_with_subjects,
+    name_ticks,
+    panels,
+)
+
+Values = NDArray[np.float64]
+#: Each subject's value, by region.
+ByRegion = Mapping[str, Values]
+
+DISTANCE_LABEL = "Crossnobis distance"
+STARS_LEGEND = "* p < 0.05, ** p < 0.01, *** p < 0.001"
+_MARKERS = "osD^vP"
+_MOST_LABELS = 40
+_MOST_LETTERS = 24
+
+
+def set_title(name: str, by_length: bool) -> str:
+    if name == ALL:
+        return "All conditions"
+    return f"{name} element{'s' * (name != '1')}" if by_length else name
+
+
+def short(name: str) -> str:
+    """A name cut in the middle, so that it cannot squeeze a plot away."""
+    half = _MOST_LETTERS // 2
+    return name if len(name) <= _MOST_LETTERS else f"{name[:half]}…{name[1 - half :]}"
+
+
+def region_panels(count: int, bars: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
+    """Panels as wide as their bars need, side by side as far as they fit a page."""
+    width = min(max(1.0 + 0.32 * bars, 2.2), 9.0)
+    columns = max(1, int(7.2 // width))
+    columns = math.ceil(count / math.ceil(count / columns))
+    return panels(count, columns, width, 2.2, **sharing)
+
+
+def draw_bars(
+    axes: Axes,
+    regions: Sequence[str],
+    series: Mapping[str, ByRegion],
+    colours: Sequence[str] = COLOURS,
+) -> None:
+    """For each region, a bar for each series, with its standard error and the subjects."""
+    width = 0.76 / len(series)
+    for index, (name, values) in enumerate(series.items()):
+        offset, label = (index - (len(series) - 1) / 2) * width, short(name)
+        colour = colours[index % len(colours)]
+        for x, region in enumerate(regions):
+            bar_with_subjects(axes, x + offset, values.get(region, ()), colour, 0.92 * width)
+        axes.fill_between([], [], color=colour, alpha=0.55, linewidth=0, label=label)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set_xlim(-0.7, len(regions) - 0.3)
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+    name_ticks(axes, [short(region) for region in regions])
+
+
+def draw_stars(axes: Axes, p_values: Sequence[float]) -> None:
+    """Mark the significance of positions 0, 1, ... in a row above the data."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.08 * (high - low))
+    for x, p in enumerate(p_values):
+        if stars := "*" * sum(p < level for level in (0.05, 0.01, 0.001)):
+            axes.text(x, 0.99, stars, ha="center", va="top", transform=axes.get_xaxis_transform())
+
+
+def legend_above(figure: Figure, axes: Axes) -> None:
+    handles = [*axes.collections, *axes.lines]
+    named = [handle for handle in handles if not str(handle.get_label()).startswith("_child")]
+    labels = [str(handle.get_label()) for handle in named if handle.get_label() != "_nolegend_"]
+    named = [handle for handle in named if handle.get_label() != "_nolegend_"]
+    columns = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, labels)))))
+    figure.legend(named, labels, loc="outside upper center", ncols=columns)
+
+
+def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequence[str]) -> Figure:
+    """Each measure against the number of elements: a line for each region, with standard errors."""
+    figure, all_axes = panels(len(measures), width=3.0, height=2.6)
+    many = colormaps["turbo"](np.linspace(0.05, 0.95, len(regions)))
+    for axes, (measure, by_length) in zip(all_axes, measures.items(), strict=True):
+        lengths = [int(length) for length in by_length]
+        for index, region in enumerate(regions):
+            mean, error = np.transpose(
+                [_mean_and_error(v.get(region, ())) for v in by_length.values()]
+            )
+            colour = COLOURS[index] if len(regions) <= len(COLOURS) else many[index]
+            axes.plot(lengths, mean, "o-", color=colour, markersize=3, label=short(region))
+            axes.errorbar(lengths, mean, error, fmt="none", color=colour, linewidth=0.8)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.set(xticks=lengths, xlabel="Number of elements", ylabel=measure)
+    legend_above(figure, all_axes[0])
+    return figure
+
+
+def _mean_and_error(values: Any) -> tuple[float, float]:
+    known = np.asarray(values, dtype=float)[np.isfinite(values)]
+    error = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else np.nan
+    return (known.mean() if len(known) else np.nan), error
+
+
+def rdm_figure(matrices: Mapping[str, Values], conditions: Sequence[str]) -> Figure:
+    """Each region's RDM, on a colour scale of its own."""
+    names = [short(name) for name in conditions]
+    font = 7 if len(names) <= 16 else 5.5
+    margin = 0.008 * font * max(map(len, names))
+    side = min(max(1.7, 0.016 * font * len(names)), 3.6) + margin
+    figure, all_axes = panels(
+        len(matrices), max(2, int(10 // (side + 0.8))), side + 0.8, side + 0.45
+    )
+    ticks = range(0, len(names), math.ceil(len(names) / _MOST_LABELS))
+    turn = 90 if max(map(len, names)) > 1 else 0
+    for axes, (region, matrix) in zip(all_axes, matrices.items(), strict=True):
+        image = axes.imshow(matrix, cmap=colormaps[SEQUENTIAL].with_extremes(bad=BAND))
+        axes.set_xticks(ticks, [names[tick] for tick in ticks], rotation=turn, fontsize=font)
+        axes.set_yticks(ticks, [names[tick] for tick in ticks], fontsize=font)
+        axes.tick_params(length=0, pad=2)
+        axes.spines[:].set_visible(False)
+        axes.set_title(short(region))
+        bar = figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), ticks=MaxNLocator(4))
+        bar.ax.tick_params(labelsize=7, length=2)
+        bar.ax.spines[:].set_visible(False)
+        bar.set_label("Distance", fontsize=7)
+    return figure
+
+
+def mds_figure(
+    scalings: Mapping[str, Scaling], conditions: Sequence[str], sets: Mapping[str, Sequence[str]]
+) -> Figure:
+    """Each region's first two dimensions. Markers tell the sets apart."""
+    side = 2.7 if len(conditions) <= 16 else 3.6
+    figure, all_axes = panels(len(scalings), 3 if side < 3 or len(scalings) > 4 else 2, side, side)
+    groups = [members for name, members in sets.items() if name != ALL]
+    kinds = [
+        next((i for i, members in enumerate(groups) if c in members), len(groups))
+        for c in conditions
+    ]
+    colours = _colours(conditions, kinds)
+    for axes, (region, scaling) in zip(all_axes, scalings.items(), strict=True):
+        points = scaling.coordinates[:, :2]
+        for point, kind, colour in zip(points, kinds, colours, strict=True):
+            marker = _MARKERS[kind % len(_MARKERS)]
+            axes.plot(
+                *point,
+                marker,
+                color=colour,
+                markersize=5.5,
+                markeredgecolor="white",
+                markeredgewidth=0.4,
+            )
+        known = np.nan_to_num(points)
+        middle, reach = (
+            (known.max(axis=0) + known.min(axis=0)) / 2,
+            0.66 * np.ptp(known, axis=0).max() or 1,
+        )
+        axes.set(xlim=middle[0] + [-reach, reach], ylim=middle[1] + [-reach, reach], aspect="equal")
+        axes.set_title(short(region))
+        for number, axis in enumerate((axes.xaxis, axes.yaxis)):
+            axis.set_label_text(f"Dimension {number + 1} ({scaling.explained[number]:.0%})")
+            axis.set_major_locator(MaxNLocator(4))
+        if len(conditions) <= _MOST_LABELS:
+            _label_points(
+                axes, points, [short(name) for name in conditions], (side - 0.7) * 36 / reach
+            )
+    return figure
+
+
+def _colours(conditions: Sequence[str], kinds: Sequence[int]) -> list[str]:
+    """Sequences of digits take the colour of their first; other conditions that of their set."""
+    if all(name.isdecimal() for name in conditions):
+        firsts = [elements_of(name)[0] for name in conditions]
+        if len(set(firsts)) < len(COLOURS):
+            kinds = [sorted(set(firsts)).index(first) for first in firsts]
+    return [COLOURS[kind % len(COLOURS)] for kind in kinds]
+
+
+def _label_points(axes: Axes, points: Values, names: Sequence[str], per_unit: float) -> None:
+    """Put each name at the nearest place, in typographic points, where it covers least."""
+    known = np.isfinite(points).all(axis=1)
+    centres = points * per_unit
+    limits = np.array([axes.get_xlim(), axes.get_ylim()]) * per_unit
+    taken = [np.r_[centre, 3, 3] for centre in centres[known]]
+    angles = np.radians([90, 0, 180, 270, 45, 135, 315, 225])
+    directions = np.tile(np.c_[np.cos(angles), np.sin(angles)], (4, 1))
+    gaps = np.repeat([3.5, 10, 17, 25], len(angles))
+    for index in np.flatnonzero(known):
+        half = np.array([2.2 * len(names[index]) + 0.5, 4])
+        offsets = directions * gaps[:, None] + np.sign(directions.round(3)) * half
+        places, boxes = centres[index] + offsets, np.array(taken)
+        covered = np.maximum(half + boxes[:, 2:] - np.abs(places[:, None] - boxes[:, :2]), 0)
+        outside = np.maximum(
+            np.abs(places - limits.mean(axis=1)) + half - np.ptp(limits, axis=1) / 2, 0
+        )
+        best = np.argmin(covered.prod(axis=2).sum(axis=1) + 8 * outside.sum(axis=1) + 0.3 * gaps)
+        taken.append(np.r_[places[best], half])
+        line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 2}
+        axes.annotate(
+            names[index],
+            points[index],
+            offsets[best],
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=7,
+            bbox={"boxstyle": "square,pad=0", "facecolor": "none", "linewidth": 0},
+            arrowprops=line if gaps[best] > gaps[0] else None,
+        ).set_in_layout(False)
