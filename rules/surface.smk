@@ -74,28 +74,30 @@ rule surfaces:
         "../scripts/surfaces.py"
 
 
-def coverage_given(wildcards):
+def surface_overlap_given(wildcards):
     files = surface_files(wildcards.subject)
     return {hemi: [files[hemi]["white"], files[hemi]["pial"]] for hemi in files}
 
 
-rule coverage:
+rule surface_overlap:
     input:
-        outputs_in(coverage_given),
+        outputs_in(surface_overlap_given),
         mask=SURFACE_MASK,
     output:
         table=SURFACE_COVERAGE,
     log:
-        "logs/coverage/sub-{subject}_task-{task}.log",
+        "logs/surface_overlap/sub-{subject}_task-{task}.log",
     conda:
         "../envs/repflow.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
         runtime=study.minutes(),
     params:
-        recipe=study.recipe("coverage", settings=["surfaces.check_overlap"], given=coverage_given),
+        recipe=study.recipe(
+            "surface_overlap", settings=["surfaces.check_overlap"], given=surface_overlap_given
+        ),
     script:
-        "../scripts/coverage.py"
+        "../scripts/surface_overlap.py"
 
 
 def regions_given(wildcards):
