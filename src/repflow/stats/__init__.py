@@ -1,0 +1,23 @@
+"""Group tests. Subjects run along the first axis; a subject with a NaN is left out of a test."""
+
+from repflow.stats.anova import repeated_measures_anova
+from repflow.stats.means import (
+    compare_slopes,
+    one_sample_t,
+    paired_t,
+    slope_through_origin,
+    wilcoxon,
+)
+from repflow.stats.result import TEST_COLUMNS, Result, bonferroni
+
+__all__ = [
+    "TEST_COLUMNS",
+    "Result",
+    "bonferroni",
+    "compare_slopes",
+    "one_sample_t",
+    "paired_t",
+    "repeated_measures_anova",
+    "slope_through_origin",
+    "wilcoxon",
+]
