@@ -55,10 +55,6 @@ def _find_task(survey: SubjectSurvey, task: str) -> tuple[list[dict[str, Any]], 
 def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
     """What the job needs of a run; None if the run could not be read."""
     ready = survey.found.get("preprocess", {}).get("ready", {}).get(run.id)
-    if "preprocess" not in survey.found and survey.settings.preprocess.source == "none":  # TEMP
-        ready = dict(
-            bold=run.file.path, mask=None, confounds=None, discarded=0, skip=0, reference_time=None
-        )
     if not (ready and run.header and run.tr and run.events and run.conditions):
         return None
     design = RunInputs(
@@ -85,6 +81,13 @@ def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:
             f"{survey.request.config}: glm.confounds.columns is set, but preprocessing gives no "
             "confounds table. Name the tables in glm.confounds.file."
         )
+    coming = survey.found["preprocess"].get("confound_columns")
+    for name in settings.columns if coming else ():
+        if name not in coming and not is_wildcard(name):
+            survey.problem(
+                f"{survey.request.config}: glm.confounds.columns has '{name}', which "
+                f"preprocessing does not measure. {suggest(name, coming)}"
+            )
     return from_preprocessing
 
 

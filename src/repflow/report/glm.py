@@ -62,12 +62,12 @@ def summary_section(
 
 
 def _check_whitening(rows: list[dict[str, Any]]) -> None:
-    poor = [row for row in rows if abs(row["lag1_after"] - row["lag1_white"]) > 0.1]
+    poor = [row for row in rows if row["lag1_after"] - row["lag1_white"] > 0.1]
     if poor:
         warn(
             f"The residuals of {listed('sub-' + row['subject'] for row in poor)} are still "
             "autocorrelated after whitening (over 0.1 at lag 1), so their t and F values are "
-            "biased. Use glm.noise: fast with a high-pass filter, on data not smoothed in time."
+            "too large. Use glm.noise: fast with a high-pass filter, on data not smoothed in time."
         )
 
 

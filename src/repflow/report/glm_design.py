@@ -36,7 +36,8 @@ def design_section(
         f"collinear run: the variance inflation factor of {name} is "
         f"{conditions.numbers('vif')[worst]:.3g}. Middle: their correlations, in the same order. "
         "Right: the residuals' autocorrelation, a line for each run. A good noise model brings "
-        "it to the dashed line.",
+        "it to the dashed line; below it, the mask's noise is less correlated than that of the "
+        "pooled voxels, and tests are conservative.",
         design,
     )
     for table in contrasts:

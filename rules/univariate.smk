@@ -1,0 +1,96 @@
+# Group maps of activation in MNI space, with cluster-level inference by permutation.
+
+
+def univariate_warp(wildcards):
+    return {"warp": study.manifest(wildcards.subject)["univariate"]["warp"]}
+
+
+def univariate_values(size):
+    """How many numbers the group model holds: a brain has about two litres."""
+    levels = sum(map(len, settings.univariate.effects.values()))
+    return size.subjects * levels * 2e6 / settings.univariate.voxel_mm**3
+
+
+rule template_effects:
+    input:
+        warp=outputs_in(univariate_warp),
+        effects=rules.glm.output.effects,
+        resms=rules.glm.output.resms,
+        noise=rules.glm.output.noise,
+    output:
+        images="sub-{subject}/univariate/sub-{subject}_task-{task}_space-MNI152_effects.nii.gz",
+        table="sub-{subject}/univariate/sub-{subject}_task-{task}_space-MNI152_effects.tsv",
+    log:
+        "logs/template_effects/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 32 * size.voxels * size.conditions),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "template_effects",
+            settings=[
+                "univariate.effects",
+                "univariate.magnitude",
+                "univariate.voxel_mm",
+                "univariate.fwhm_mm",
+            ],
+            given=univariate_warp,
+        ),
+    script:
+        "../scripts/template_effects.py"
+
+
+rule univariate:
+    input:
+        images=study.each_subject(rules.template_effects.output.images),
+        tables=study.each_subject(rules.template_effects.output.table),
+    output:
+        tests="group/task-{task}_univariate.tsv",
+        peaks="group/task-{task}_univariate_peaks.tsv",
+    log:
+        "logs/univariate/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 40 * univariate_values(size) + 1e9),
+        runtime=study.minutes(
+            lambda size: 2e-10 * univariate_values(size) * settings.univariate.permutations
+        ),
+    params:
+        recipe=study.recipe(
+            "univariate",
+            settings=["univariate"],
+            given=lambda w: {"subjects": study.subjects(w.task)},
+        ),
+    script:
+        "../scripts/univariate.py"
+
+
+rule univariate_section:
+    input:
+        tests=rules.univariate.output.tests,
+        peaks=rules.univariate.output.peaks,
+    output:
+        section="figures/task-{task}_univariate.json",
+    log:
+        "logs/univariate_section/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("univariate_section", settings=["univariate"]),
+    script:
+        "../scripts/univariate_section.py"
+
+
+if study.kind == "bids" and settings.univariate:
+    study.want(
+        "further",
+        subject=[rules.template_effects.output.images],
+        group=[rules.univariate.output.peaks],
+        sections=[rules.univariate_section.output.section],
+    )

@@ -1,0 +1,1 @@
+"""Activation in template space: subjects' images for a group model, and its clusters' peaks."""
