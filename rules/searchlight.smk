@@ -26,13 +26,14 @@ def searchlight_seconds(size):
 
 
 def searchlight_bytes(size):
-    """Each thread holds a tile of 130 MB, and gets 30 s of work."""
-    return estimates_bytes(size) + 130e6 * (1 + searchlight_seconds(size) / 30)
+    """Each thread holds a tile of 200 MB, and gets 30 s of work."""
+    return estimates_bytes(size) + 200e6 * (1 + searchlight_seconds(size) / 30)
 
 
 rule searchlight_surface:
     input:
         **ESTIMATES,
+        coverage=surface_coverage,
         white="sub-{subject}/anat/sub-{subject}_hemi-{hemi}_white.surf.gii",
         pial="sub-{subject}/anat/sub-{subject}_hemi-{hemi}_pial.surf.gii",
     output:
@@ -74,7 +75,7 @@ rule searchlight_volume:
 
 def searchlight_maps():
     for subject in study.subjects():
-        hemispheres = (study.manifest(subject).get("surface") or {}).get("surfaces") or ()
+        hemispheres = study.manifest(subject)["surface"]["surfaces"] or ()
         for task in study.tasks_of(subject):
             names = {"subject": subject, "task": task}
             for hemi in hemispheres:

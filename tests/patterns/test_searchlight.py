@@ -3,8 +3,12 @@ import pytest
 from patterns import obvious
 
 from repflow.errors import InputError, InputWarning
+from repflow.io.images import read_image, read_volume
+from repflow.io.surfaces import read_cortex
 from repflow.patterns import Noise, Patterns
 from repflow.patterns.searchlight import searchlight
+from repflow.surface.neighbourhoods import surface_neighbourhoods
+from repflow.surface.voxels import vertex_voxels
 
 
 def strip(rng, condition, run, voxels=90, size=40, points=300, centres=6):
@@ -112,3 +116,20 @@ def test_bad_indices_never_reach_the_kernels(first_two):
     betas, noise, _, xyz = strip(np.random.default_rng(0), *balanced())
     with pytest.raises(InputError, match="eighbourhood"):
         searchlight(betas, noise, np.array([[*first_two, 5]]), xyz)
+
+
+def test_a_real_hemisphere_equals_the_slow_loop(reference):
+    folder = reference / "data/anatomy/mdtb"
+    grid = read_volume(folder / "sub-02_mask.nii.gz")
+    mask = grid.data > 0
+    cortex = read_cortex(*(folder / f"sub-02_hemi-L_{s}.32k.surf.gii" for s in ("white", "pial")))
+    lines = vertex_voxels(cortex, mask, grid.affine)
+    neighbourhoods = surface_neighbourhoods(cortex.midthickness, lines, 160).voxels
+    real = read_image(folder / "sub-02_run-01_betas.nii.gz").data[mask].T
+    rng, (condition, run) = np.random.default_rng(0), balanced(5, 4)
+    betas = Patterns(real[condition] + rng.normal(0, real.std(), (20, mask.sum())), condition, run)
+    noise = Noise(obvious.smooth_noise(rng, mask.sum(), 200).astype(np.float32), 176)
+    ours = searchlight(betas, noise, neighbourhoods, np.argwhere(mask))
+    assert len(ours) > 32_000 and np.isfinite(ours).all()
+    for centre in range(0, len(ours), 150):
+        assert_close(ours[[centre]], slow_loop(betas, noise, neighbourhoods[[centre]]))

@@ -1,5 +1,6 @@
 """Named sets of conditions, over whose pairs distances are averaged."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -27,7 +28,12 @@ def condition_sets(setting: SetsSetting, conditions: Sequence[str]) -> dict[str,
 
 
 def elements_of(name: str) -> list[str]:
-    return list(name)
+    """What a name lists: `135`, `1-3-12` and `thumb+index+ring` each have three elements."""
+    return (
+        list(name)
+        if name.isdecimal()
+        else [part for part in re.split(r"[-+_,\s]+", name) if part] or [name]
+    )
 
 
 def pairs_within(members: Sequence[str], conditions: Sequence[str]) -> NDArray[np.bool_]:
