@@ -12,6 +12,11 @@ def roi_pattern_bytes(size):
     return 8 * size.runs * size.conditions * roi_voxels(size)
 
 
+def roi_group_bytes(size):
+    """One subject's patterns at a time, and the table of everyone's distances."""
+    return 4 * roi_pattern_bytes(size) + 2000 * size.subjects * size.conditions**2
+
+
 def roi_subjects(wildcards):
     return {"subjects": study.subjects(wildcards.task)}
 
@@ -73,9 +78,7 @@ rule rdm:
     conda:
         "../envs/repflow.yaml"
     resources:
-        mem_mb=study.memory(
-            lambda size: 4 * roi_pattern_bytes(size) + 2000 * size.subjects * size.conditions**2
-        ),
+        mem_mb=study.memory(roi_group_bytes),
         runtime=study.minutes(lambda size: size.subjects),
     params:
         recipe=study.recipe("rdm", given=roi_subjects),
@@ -83,5 +86,78 @@ rule rdm:
         "../scripts/rdm.py"
 
 
+rule distances:
+    input:
+        patterns=study.each_subject(ROI_PATTERNS),
+        table=rules.rdm.output.table,
+        rdms=rules.rdm.output.rdms,
+    output:
+        table="group/task-{task}_distances.tsv",
+        tests="group/task-{task}_distance_tests.tsv",
+        mds="group/task-{task}_mds.tsv",
+        section="figures/task-{task}_distances.json",
+    log:
+        "logs/distances/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(roi_group_bytes),
+        runtime=study.minutes(lambda size: 3 * size.subjects),
+    params:
+        recipe=study.recipe(
+            "distances",
+            settings=["distances", "patterns"],
+            given=lambda w: roi_subjects(w) | {"ready": study.kind == "patterns"},
+        ),
+    script:
+        "../scripts/distances.py"
+
+
+def roi_compared_subjects():
+    tasks = settings.compare_tasks
+    return [s for s in study.subjects(tasks.reference) if tasks.other in study.tasks_of(s)]
+
+
+def roi_compared(role):
+    return lambda w: expand(
+        ROI_PATTERNS, subject=roi_compared_subjects(), task=getattr(settings.compare_tasks, role)
+    )
+
+
+rule compare_tasks:
+    input:
+        reference=roi_compared("reference"),
+        other=roi_compared("other"),
+    output:
+        table="group/task_comparison.tsv",
+        tests="group/task_comparison_tests.tsv",
+        section="figures/task_comparison.json",
+    log:
+        "logs/compare_tasks/compare_tasks.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 2000 * roi_voxels(size) * size.runs),
+        runtime=study.minutes(lambda size: 2 * size.subjects),
+    params:
+        recipe=study.recipe(
+            "compare_tasks",
+            settings=["compare_tasks", "distances.sets"],
+            given=lambda w: {
+                "subjects": roi_compared_subjects(),
+                "conditions": study.conditions(settings.compare_tasks.reference),
+            },
+        ),
+    script:
+        "../scripts/compare_tasks.py"
+
+
 if study.kind in ("bids", "patterns"):
-    study.want("roi", subject=[ROI_PATTERNS], group=[rules.rdm.output.table])
+    study.want(
+        "roi",
+        subject=[ROI_PATTERNS],
+        group=[rules.rdm.output.table],
+        sections=[rules.distances.output.section],
+    )
+    if settings.compare_tasks:
+        study.want("further", sections=[rules.compare_tasks.output.section])

@@ -15,8 +15,8 @@ SEARCHLIGHT_SETTINGS = ["searchlight.voxels", "patterns", "distances.sets"]
 
 
 def estimates_bytes(size):
-    """The image of betas, and those of a mask that takes 30% of it."""
-    return (4 + 0.3 * 12) * size.voxels * size.runs * size.conditions
+    """The betas, in both precisions, of a mask that takes 30% of the image."""
+    return 0.3 * 12 * size.voxels * size.runs * size.conditions
 
 
 def searchlight_seconds(size):

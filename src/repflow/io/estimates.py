@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.io.images import read_image, read_volume
+from repflow.io.images import read_masked, read_volume
 from repflow.io.tables import read_table
 from repflow.patterns.data import Patterns
 from repflow.patterns.noise import Noise
@@ -37,7 +37,7 @@ def read_estimates(
     with np.load(noise) as saved:
         df, covariance = float(saved["df"]), saved["beta_covariance"]
     patterns = Patterns(
-        _read_masked(betas, inside),
+        read_masked(betas, inside),
         table.text("condition"),
         table.integers("run"),
         covariance,
@@ -50,9 +50,4 @@ def read_activity(image: Path, labels: Path, estimates: Estimates) -> NDArray[An
     """(conditions, mask voxels) percent signal change, in the order of the betas' conditions."""
     names = read_table(labels, required=["condition"]).text("condition")
     order = [names.index(name) for name in estimates.betas.conditions]
-    return _read_masked(image, estimates.mask)[order]
-
-
-def _read_masked(path: Path, mask: NDArray[np.bool_]) -> NDArray[Any]:
-    volumes = read_image(path).data.T.reshape(-1, mask.size)
-    return volumes.take(np.ravel_multi_index(np.nonzero(mask), mask.shape, order="F"), axis=1)
+    return read_masked(image, estimates.mask)[order]

@@ -126,21 +126,37 @@ def read_image(path: Path, dtype: DTypeLike = np.float32) -> Image:
         if not isinstance(image, nib.Nifti1Image):
             data = np.asarray(image.dataobj, dtype=dtype).reshape(shape, order="F")
             return Image(np.asfortranarray(data), np.array(image.affine, dtype=float))
-        stored: Any = image.dataobj
         data = np.empty(shape, dtype=dtype, order="F")
-        volume_bytes = math.prod(shape[:3]) * stored.dtype.itemsize
-        with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
-            file.read(stored.offset)
-            # A volume at a time, so that the run is in memory only once.
-            for volume in data.T.reshape(-1, math.prod(shape[:3])):
-                content = file.read(volume_bytes)
-                if len(content) < volume_bytes:
-                    raise EOFError("it is truncated")
-                values = np.frombuffer(content, stored.dtype)
-                unscaled = stored.slope == 1 and stored.inter == 0
-                volume[:] = values if unscaled else values * float(stored.slope) + stored.inter
-            file.read(1)  # reaching the end makes gzip verify its checksum
+        volumes = data.T.reshape(-1, math.prod(shape[:3]))
+        for index, values in enumerate(_each_volume(path, image)):
+            volumes[index] = values
     return Image(data, np.array(image.affine, dtype=float))
+
+
+def read_masked(path: Path, mask: NDArray[np.bool_]) -> NDArray[np.float32]:
+    """(volumes, mask voxels) of a NIfTI image on the mask's grid, without holding all of it."""
+    image = _open(path)
+    if _shape(image)[:3] != mask.shape:
+        raise InputError(f"{path} is not on its mask's grid of {mask.shape}. Make both again.")
+    voxels = np.ravel_multi_index(np.nonzero(mask), mask.shape, order="F")
+    with _damage_named(path):
+        return np.array([values[voxels] for values in _each_volume(path, image)], np.float32)
+
+
+def _each_volume(path: Path, image: Any) -> Iterator[NDArray[Any]]:
+    """A NIfTI image's scaled volumes, flat, one at a time, so that a run is in memory only once."""
+    stored, shape = image.dataobj, _shape(image)
+    volume_bytes = math.prod(shape[:3]) * stored.dtype.itemsize
+    unscaled = stored.slope == 1 and stored.inter == 0
+    with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+        file.read(stored.offset)
+        for _ in range(math.prod(shape[3:])):
+            content = file.read(volume_bytes)
+            if len(content) < volume_bytes:
+                raise EOFError("it is truncated")
+            values = np.frombuffer(content, stored.dtype)
+            yield values if unscaled else values * float(stored.slope) + stored.inter
+        file.read(1)  # reaching the end makes gzip verify its checksum
 
 
 def read_volume(path: Path, dtype: DTypeLike = np.float32) -> Image:

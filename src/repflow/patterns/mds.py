@@ -1,5 +1,6 @@
 """Classical multidimensional scaling, optionally rotated to show chosen contrasts."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,12 +42,22 @@ def classical_mds(
     positive = variances > _NEGLIGIBLE * np.abs(variances).max()
     points = (vectors * np.sqrt(np.abs(variances)))[:, positive][:, ::-1]
     total = np.sum(points**2)
-    if contrasts is not None and total > 0:
-        points = _rotated(points, contrasts[~contrasts[:, ~placed].any(axis=1)][:, placed])
+    if contrasts is not None and total > 0 and (usable := ~contrasts[:, ~placed].any(axis=1)).any():
+        points = _rotated(points, contrasts[np.ix_(usable, placed)])
     points = np.pad(points, ((0, 0), (0, dimensions)))[:, :dimensions]
     extreme = points[np.abs(points).round(12).argmax(axis=0), np.arange(dimensions)]
     coordinates[placed] = points * np.where(extreme < 0, -1, 1)
     return Scaling(coordinates, np.sum(points**2, axis=0) / (total or 1))
+
+
+def contrast_matrix(contrasts: Sequence[Mapping[str, float]], conditions: Sequence[str]) -> Matrix:
+    """A row for each `{condition: weight}` that names only these conditions."""
+    rows = [
+        [contrast.get(name, 0.0) for name in conditions]
+        for contrast in contrasts
+        if set(contrast) <= set(conditions)
+    ]
+    return np.reshape(rows, (len(rows), len(conditions)))
 
 
 def differences_among(members: NDArray[np.bool_]) -> Matrix:

@@ -1,11 +1,73 @@
 """What a region's patterns say about each set of conditions, alone and beside another task."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repflow.errors import listed
 from repflow.patterns.data import Patterns
+from repflow.patterns.decoding import decoding_accuracy
+from repflow.patterns.moments import crossnobis
+from repflow.patterns.rdms import upper
+from repflow.patterns.sets import SetsSetting, condition_sets, mean_weights
+
+
+@dataclass(frozen=True)
+class SetSummary:
+    """One subject's result for a set of conditions in a region; NaN where there is none.
+
+    `distance`, `accuracy` and `chance` use the conditions that are in two or more runs.
+    """
+
+    conditions: int
+    distance: float
+    accuracy: float
+    chance: float
+    activity: float
+
+
+def summarise_sets(
+    patterns: Patterns, sets: SetsSetting, activity: NDArray[np.float64] | None = None
+) -> dict[str, SetSummary]:
+    """The summary of `all` and of each set. `activity` has a value for each condition."""
+    distances, summaries = mean_distances(patterns, sets), {}
+    for name, members in condition_sets(sets, patterns.conditions).items():
+        repeated = [member for member in members if member in patterns.repeated_conditions]
+        can_decode = len(repeated) > 1
+        summaries[name] = SetSummary(
+            len(members),
+            distances.get(name, np.nan),
+            decoding_accuracy(patterns.select(repeated)) if can_decode else np.nan,
+            1 / len(repeated) if can_decode else np.nan,
+            np.nan if activity is None else activity[np.isin(patterns.conditions, members)].mean(),
+        )
+    return summaries
+
+
+def mean_distances(patterns: Patterns, sets: SetsSetting) -> dict[str, float]:
+    """The mean crossnobis distance within `all` and each set that has a pair."""
+    distances = np.nan_to_num(upper(crossnobis(patterns)))
+    members = condition_sets(sets, patterns.conditions)
+    weights = mean_weights(members, patterns.conditions, patterns.repeated_conditions)
+    return {name: float(pairs @ distances) for name, pairs in weights.items()}
+
+
+def compare_tasks(
+    reference: Patterns, other: Patterns, sets: SetsSetting
+) -> dict[str, tuple[float, float, float]]:
+    """For each set, the mean distance in each task and the `matching_correlation`, all from
+    the conditions that both tasks have in two or more runs."""
+    shared = [name for name in reference.repeated_conditions if name in other.repeated_conditions]
+    if len(shared) < 2:
+        return {}
+    first, second = (mean_distances(task.select(shared), sets) for task in (reference, other))
+    members = condition_sets(sets, shared)
+    return {
+        name: (first[name], second[name], matching_correlation(reference, other, members[name]))
+        for name in first
+    }
 
 
 def matching_correlation(first: Patterns, second: Patterns, conditions: Sequence[str]) -> float:

@@ -28,16 +28,10 @@ Values = NDArray[np.float64]
 ByRegion = Mapping[str, Values]
 
 DISTANCE_LABEL = "Crossnobis distance"
-STARS_LEGEND = "* p < 0.05, ** p < 0.01, *** p < 0.001"
+IN_LEGEND = "legend"
 _MARKERS = "osD^vP"
 _MOST_LABELS = 40
 _MOST_LETTERS = 24
-
-
-def set_title(name: str, by_length: bool) -> str:
-    if name == ALL:
-        return "All conditions"
-    return f"{name} element{'s' * (name != '1')}" if by_length else name
 
 
 def short(name: str) -> str:
@@ -46,12 +40,12 @@ def short(name: str) -> str:
     return name if len(name) <= _MOST_LETTERS else f"{name[:half]}…{name[1 - half :]}"
 
 
-def region_panels(count: int, bars: int, **sharing: Any) -> tuple[Figure, list[Axes]]:
+def region_panels(count: int, bars: float) -> tuple[Figure, list[Axes]]:
     """Panels as wide as their bars need, side by side as far as they fit a page."""
     width = min(max(1.0 + 0.32 * bars, 2.2), 9.0)
     columns = max(1, int(7.2 // width))
     columns = math.ceil(count / math.ceil(count / columns))
-    return panels(count, columns, width, 2.2, **sharing)
+    return panels(count, columns, width, 2.2)
 
 
 def draw_bars(
@@ -67,7 +61,7 @@ def draw_bars(
         colour = colours[index % len(colours)]
         for x, region in enumerate(regions):
             bar_with_subjects(axes, x + offset, values.get(region, ()), colour, 0.92 * width)
-        axes.fill_between([], [], color=colour, alpha=0.55, linewidth=0, label=label)
+        axes.fill_between([], [], color=colour, alpha=0.55, linewidth=0, label=label, gid=IN_LEGEND)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set_xlim(-0.7, len(regions) - 0.3)
     axes.yaxis.set_major_locator(MaxNLocator(5))
@@ -84,10 +78,9 @@ def draw_stars(axes: Axes, p_values: Sequence[float]) -> None:
 
 
 def legend_above(figure: Figure, axes: Axes) -> None:
-    handles = [*axes.collections, *axes.lines]
-    named = [handle for handle in handles if not str(handle.get_label()).startswith("_child")]
-    labels = [str(handle.get_label()) for handle in named if handle.get_label() != "_nolegend_"]
-    named = [handle for handle in named if handle.get_label() != "_nolegend_"]
+    """One legend for all panels, from the labelled marks of one. Any name may be a label."""
+    named = [mark for mark in (*axes.collections, *axes.lines) if mark.get_gid() == IN_LEGEND]
+    labels = [str(mark.get_label()) for mark in named]
     columns = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, labels)))))
     figure.legend(named, labels, loc="outside upper center", ncols=columns)
 
@@ -103,7 +96,9 @@ def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequen
                 [_mean_and_error(v.get(region, ())) for v in by_length.values()]
             )
             colour = COLOURS[index] if len(regions) <= len(COLOURS) else many[index]
-            axes.plot(lengths, mean, "o-", color=colour, markersize=3, label=short(region))
+            axes.plot(
+                lengths, mean, "o-", color=colour, markersize=3, label=short(region), gid=IN_LEGEND
+            )
             axes.errorbar(lengths, mean, error, fmt="none", color=colour, linewidth=0.8)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.set(xticks=lengths, xlabel="Number of elements", ylabel=measure)

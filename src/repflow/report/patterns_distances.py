@@ -1,0 +1,182 @@
+"""The section on distances: their means, RDMs, scaling, decoding and activity."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from repflow.errors import listed
+from repflow.patterns.group import Grouped, Values
+from repflow.patterns.mds import Scaling
+from repflow.patterns.rdms import mean_of_known
+from repflow.patterns.sets import ALL
+from repflow.report.patterns_figures import DISTANCE_LABEL, mds_figure, rdm_figure, trend_figure
+from repflow.report.patterns_sets import BARS, STARS, SetsSection, significant_regions, was_tested
+from repflow.settings.patterns import Normalisation
+from repflow.stats import Result
+
+SetTests = Mapping[str, Mapping[str, Result]]
+
+ACTIVITY_LABEL = "Signal change (%)"
+WALTHER = (
+    "Walther A, Nili H, Ejaz N, Alink A, Kriegeskorte N, Diedrichsen J (2016). Reliability of "
+    "dissimilarity measures for multi-voxel pattern analysis. NeuroImage 137:188-200."
+)
+_SHRINKAGE = {
+    "auto": "a weight estimated from the residual correlations",
+    "ledoit_wolf": "the Ledoit-Wolf weight",
+}
+
+
+class DistancesSection(SetsSection):
+    def __init__(
+        self, path: Path, grouped: Grouped, sets: Mapping[str, Sequence[str]], by_length: bool
+    ) -> None:
+        super().__init__(path, "Distances between patterns", grouped, by_length, "distance")
+        self.sets = sets
+        self.is_group = any(len(values["distance"]) > 1 for values in grouped[ALL].values())
+
+    def add_distances(self, tests: SetTests, table: Path, tests_table: Path) -> None:
+        for name, results in tests.items():
+            if was_tested(results):
+                self.finding(
+                    f"Patterns differ among {self.among(name)} {significant_regions(results)}."
+                )
+            else:
+                means = listed(f"{r.estimate:.3g} in {roi}" for roi, r in results.items())
+                self.finding(f"The mean distance among {self.among(name)} is {means}.")
+        figure, _ = self.bars({"": "distance"}, DISTANCE_LABEL, tests)
+        self.figure(
+            "means",
+            figure,
+            "The mean distance between the conditions' patterns. It averages zero where they "
+            "differ only by noise. " + self._legend("A difference from zero"),
+            table,
+        )
+        if not self.is_group:
+            self.note("Standard errors and tests need at least two subjects.")
+        self.table(
+            (
+                {
+                    "ROI": roi,
+                    "Set": self.set_title(name),
+                    "Voxels": round(self.grouped[name][roi]["voxels"].mean()),
+                    "Subjects": result.n,
+                    "Distance": result.estimate,
+                    "SE": result.standard_error,
+                    "t": result.statistic,
+                    "p": result.p,
+                    "Bonferroni p": result.p_bonferroni,
+                    "Decoded": mean_of_known(self.grouped[name][roi]["accuracy"]),
+                    "Chance": mean_of_known(self.grouped[name][roi]["chance"]),
+                }
+                for name, results in tests.items()
+                for roi, result in results.items()
+            ),
+            "Mean distances, tested against zero (one-sided; corrected over ROIs), and decoding.",
+            tests_table,
+        )
+
+    def add_geometry(
+        self,
+        matrices: Mapping[str, Values],
+        scalings: Mapping[str, Scaling],
+        rotated_to: Any,
+        rdm_table: Path,
+        mds_table: Path,
+    ) -> None:
+        conditions, averaged = self.sets[ALL], ", averaged over subjects" * self.is_group
+        self.figure(
+            "rdm",
+            rdm_figure({roi: matrices[roi] for roi in self.regions}, conditions),
+            f"Crossnobis distances between all conditions{averaged}. "
+            "Each ROI has its own colour scale, so read its range before its pattern.",
+            rdm_table,
+        )
+        if len(conditions) < 3:
+            return
+        target = (
+            f"within the set {rotated_to}"
+            if isinstance(rotated_to, str)
+            else "in the chosen contrasts"
+        )
+        rotation = f", rotated to show the differences {target}" if rotated_to else ""
+        self.figure(
+            "mds",
+            mds_figure({roi: scalings[roi] for roi in self.regions}, conditions, self.sets),
+            f"Classical multidimensional scaling of those distances{rotation}. Near points have "
+            "similar patterns. The axes give their share of the variance; noise alone also "
+            "spreads the points.",
+            mds_table,
+        )
+        self.methods(
+            f"The mean distances were shown by classical multidimensional scaling{rotation}."
+        )
+
+    def add_decoding(self, tests: SetTests, table: Path) -> None:
+        figure, panels = self.bars({"": "accuracy"}, "Decoding accuracy", tests)
+        for name, axes in panels.items():
+            chance = self.column(name, "chance")
+            for x, roi in enumerate(self.regions):
+                level = mean_of_known(chance.get(roi, np.empty(0)))
+                axes.plot(
+                    [x - 0.5, x + 0.5], [level] * 2, color="black", linewidth=0.8, dashes=(2, 2)
+                )
+            axes.set_yticks(
+                [tick for tick in axes.get_yticks() if 0 <= tick <= min(1.001, axes.get_ylim()[1])]
+            )
+        self.figure(
+            "decoding",
+            figure,
+            "How often a condition is recognised in a run that the classifier has not seen. The "
+            "dashed line is chance. " + self._legend("A difference from chance"),
+            table,
+        )
+
+    def add_activity(self, table: Path) -> None:
+        has_activity = bool(self.sets_with("activity"))
+        if self.by_length and len(self.grouped) > 2:
+            columns = {ACTIVITY_LABEL: "activity"} if has_activity else {}
+            measures = {
+                label: {name: self.column(name, column) for name in self.grouped if name != ALL}
+                for label, column in (columns | {DISTANCE_LABEL: "distance"}).items()
+            }
+            caption = (
+                "Means and standard errors over subjects, by the conditions' number of elements."
+            )
+            self.figure("by_length", trend_figure(measures, self.regions), caption, table)
+        elif has_activity:
+            figure, _ = self.bars({"": "activity"}, ACTIVITY_LABEL)
+            caption = (
+                f"Mean activity over the ROI's voxels, against the baseline. {BARS * self.is_group}"
+            )
+            self.figure("activity", figure, caption.strip(), table)
+
+    def add_methods(self, normalisation: Normalisation | None) -> None:
+        """`normalisation` is None for patterns that came normalised."""
+        tests = " Both were tested over subjects with one-sided t tests." * self.is_group
+        self.methods(
+            f"{_normalisation_in_words(normalisation)} Squared distances between conditions were "
+            "cross-validated between runs (crossnobis; Walther et al., 2016), divided by the "
+            "number of voxels, and averaged over pairs. Conditions were decoded by the nearest "
+            f"mean pattern, leaving out one run at a time, after removing each run's mean.{tests}",
+            [WALTHER],
+        )
+
+    def _legend(self, tested: str) -> str:
+        return f"{BARS} {tested}: {STARS}." if self.is_group else ""
+
+
+def _normalisation_in_words(settings: Normalisation | None) -> str:
+    if settings is None:
+        return "The patterns were analysed as supplied."
+    if settings.normalisation == "none":
+        return "The estimates were not normalised by their noise."
+    if settings.normalisation == "univariate":
+        return "The estimates were divided by each voxel's residual standard deviation."
+    weight = _SHRINKAGE.get(str(settings.shrinkage), f"a weight of {settings.shrinkage}")
+    return (
+        "In each ROI or searchlight, the estimates were whitened by the spatial covariance of the "
+        f"residuals of all runs, shrunk toward its diagonal by {weight}."
+    )
