@@ -1,0 +1,124 @@
+"""Individual, group and cross-validated fits of any model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError
+from repflow.pcm.free import fit_free
+from repflow.pcm.levels import fit_levels
+from repflow.pcm.likelihood import SCALE_PRIOR
+from repflow.pcm.models import FixedModel, FreeModel, Model, ParametricModel
+from repflow.pcm.newton import Optimum
+from repflow.pcm.parametric import Members, all_peaks, best_of_starts, climb
+from repflow.pcm.statistics import Array, Statistics
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model's fit to each of n subjects.
+
+    Attributes
+    ----------
+    log_likelihood, scale, noise : (n,)
+    run_variance : (n,) or None
+        With random run effects.
+    G : (n, conditions, conditions)
+        What the model predicts for the subject, before `scale`.
+    theta : (n, h)
+        The parameters of that G; none for fixed and free models.
+    converged : (n,)
+    """
+
+    log_likelihood: Array
+    scale: Array
+    noise: Array
+    run_variance: Array | None
+    G: Array
+    theta: Array
+    converged: NDArray[np.bool_]
+
+
+def fit_fixed(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR) -> Fit:
+    """Each subject's scale and noise for a positive semidefinite G: one for all, or one each.
+
+    `scale_prior` is the variance of the prior on ln(scale); infinity gives maximum likelihood.
+    """
+    best = fit_levels(statistics, G, scale_prior)
+    levels, count = np.exp(best.x), len(statistics)
+    return Fit(
+        log_likelihood=best.value,
+        scale=levels[:, 0],
+        noise=levels[:, 1],
+        run_variance=None if statistics.run_design is None else levels[:, 2],
+        G=np.broadcast_to(G, (count, *G.shape[-2:])),
+        theta=np.empty((count, 0)),
+        converged=best.converged,
+    )
+
+
+def fit_individual(statistics: Statistics, model: Model) -> Fit:
+    """All parameters are fitted to each subject alone."""
+    return _fit(statistics, model, np.arange(len(statistics))[:, None])
+
+
+def fit_group(statistics: Statistics, model: Model) -> Fit:
+    """G is common to all subjects; each has its own scale and noise."""
+    return _fit(statistics, model, np.arange(len(statistics))[None])
+
+
+def fit_crossvalidated(statistics: Statistics, model: Model) -> Fit:
+    """Each subject gets the G of the others' group fit, and its own scale and noise."""
+    count = len(statistics)
+    if count < 2:
+        raise InputError("Cross-validation over subjects needs two of them. Use fit_individual.")
+    if isinstance(model, FixedModel):
+        return fit_group(statistics, model)
+    positions = np.arange(count - 1)
+    others = positions + (positions >= np.arange(count)[:, None])
+    if isinstance(model, FreeModel):
+        return _fit(statistics, model, others)
+    _check_size(statistics, model)
+    trained = climb(model, statistics, others, _starts_of_folds(statistics, model))
+    return _tested(statistics, model.predict(trained.x), trained)
+
+
+def _fit(statistics: Statistics, model: Model, members: Members) -> Fit:
+    """Fit G to each row of `members`: one for all subjects, or one for each."""
+    if isinstance(model, FreeModel):
+        moments, converged = zip(*(fit_free(statistics.take(row)) for row in members), strict=True)
+        unnamed = np.empty((len(members), 0))
+        return _tested(
+            statistics, np.array(moments), Optimum(unnamed, unnamed, np.array(converged))
+        )
+    _check_size(statistics, model)
+    if isinstance(model, FixedModel):
+        return fit_fixed(statistics, model.G)
+    trained = best_of_starts(model, statistics, members)
+    return _tested(statistics, model.predict(trained.x), trained)
+
+
+def _starts_of_folds(statistics: Statistics, model: ParametricModel) -> Array:
+    """Of the whole group's peaks and the model's starts, what suits each training set best."""
+    peaks = all_peaks(model, statistics, np.arange(len(statistics))[None]).x[0]
+    moments = model.predict(model.starts())[:, None]
+    everyone = statistics.take(np.arange(len(statistics))[None])
+    log_scales = fit_levels(everyone, moments).x[..., 0].mean(axis=1, keepdims=True)
+    candidates = np.vstack([peaks, model.starts() * np.exp(model.powers * log_scales)])
+    values = fit_levels(everyone, model.predict(candidates)[:, None]).value
+    return candidates[(values.sum(axis=1, keepdims=True) - values).argmax(axis=0)]
+
+
+def _tested(statistics: Statistics, G: Array, trained: Optimum) -> Fit:
+    fit = fit_fixed(statistics, G)
+    theta = np.broadcast_to(trained.x, (len(statistics), trained.x.shape[1]))
+    return Fit(**vars(fit) | {"theta": theta, "converged": fit.converged & trained.converged})
+
+
+def _check_size(statistics: Statistics, model: FixedModel | ParametricModel) -> None:
+    if model.n_conditions != statistics.design.shape[-1]:
+        raise InputError(
+            f"The model has {model.n_conditions} conditions and the patterns "
+            f"{statistics.design.shape[-1]}. Give `summarise` the model's conditions."
+        )
