@@ -29,7 +29,7 @@ onstart:
 
 
 for _name in (
-    "preprocess behaviour glm surface searchlight roi pcm sequences tuning univariate "
+    "preprocess behaviour glm surface searchlight maps roi pcm sequences tuning univariate "
     "positional chunks spikes figures"
 ).split():
     if (Path(workflow.basedir) / f"rules/{_name}.smk").exists():

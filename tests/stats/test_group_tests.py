@@ -34,7 +34,7 @@ def test_slopes_equal_one_regression():
     fit = sm.OLS(y.ravel(), np.kron(np.eye(2), np.ones((9, 1))) * x.reshape(-1, 1)).fit()
     ours, theirs = stats.compare_slopes((x[0], y[0]), (x[1], y[1])), fit.t_test([1, -1])
     assert (ours.statistic, ours.p, ours.df) == pytest.approx(
-        (theirs.tvalue.item(), theirs.pvalue, 16)
+        (theirs.tvalue.item(), theirs.pvalue.item(), 16)
     )
     alone, slope = sm.OLS(y[0], x[0]).fit(), stats.slope_through_origin(x[0], y[0])
     assert (slope.estimate, slope.standard_error) == pytest.approx((*alone.params, *alone.bse))

@@ -1,0 +1,25 @@
+# Experiment 1 of Yokoi, Arbuckle and Diedrichsen (2018).
+# A condition's name lists its presses, from 1 (thumb) to 5.
+
+preprocess:
+  discard_volumes: 4
+
+glm:
+  noise: fast
+
+rois:
+  M1: {hemi: L}
+  S1: {hemi: L}
+  PMd: {hemi: L}
+  PMv: {hemi: L}
+  SMA: {hemi: L}
+  SPLa: {hemi: L}
+  SPLp: {hemi: L}
+
+distances:
+  sets:
+    single_finger: [111111, 222222, 333333, 444444, 555555]
+    multi_finger: [135135, 153153, 315315, 351351, 513513, 531531]
+  mds: {rotate_to: single_finger}
+
+compare_tasks: {reference: active, other: passive}
