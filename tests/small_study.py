@@ -61,3 +61,13 @@ def make_study(folder, subjects=("01", "02"), config=CONFIG):
     (folder / "study.yaml").write_text(config)
     write_model(folder / "pairs.tsv")
     return bids, folder / "study.yaml"
+
+
+def numbers_in(output):
+    """The bytes of every result but the report's, by path."""
+    return {
+        str(path.relative_to(output)): path.read_bytes()
+        for folder in ("group", "sub-*")
+        for path in output.glob(f"{folder}/**/*")
+        if path.is_file() and path.suffix != ".json"
+    }

@@ -25,6 +25,7 @@ NUMERICAL = {
     "spikes",
     "positional",
     "stats",
+    "univariate",
 }
 
 
@@ -58,6 +59,12 @@ def test_each_rule_has_its_script_log_environment_resources_and_recipe():
         ):
             assert part in body, f"rule {name} lacks {part}"
         assert re.search(rf'study\.recipe\(\s*"{name}"', body), f"rule {name} has another's recipe"
+
+
+def test_no_script_hides_a_module():
+    """Snakemake puts `scripts/` on each job's import path, where optional imports find it."""
+    modules = {*sys.stdlib_module_names, *packages_distributions(), "coverage"}
+    assert not modules & {script.stem for script in SCRIPTS}
 
 
 def test_the_environment_is_pinned_to_the_lock_file():

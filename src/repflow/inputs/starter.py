@@ -52,9 +52,8 @@ def _selection(files: list[BidsFile], chosen: list[BidsFile], tasks: list[str]) 
     for name in (*VERSIONS, *PIECES):
         key = ENTITIES[name]
         values = Counter(file.entities[key] for file in chosen if key in file.entities)
-        if len({(f.entities.get("task"), f.entities.get(key)) for f in chosen}) > max(
-            len(tasks), 1
-        ):
+        versions = {(file.entities.get("task"), file.entities.get(key)) for file in chosen}
+        if len(versions) > len({task for task, _ in versions}):
             value = "mag" if "mag" in values else values.most_common(1)[0][0]
             yield f"  # CHOOSE: these are never pooled unasked: {listed(sorted(values))}."
             yield f"  {name}: {_quoted(value)}"

@@ -171,11 +171,16 @@ def _known_checksum(path: Path) -> str | None:
 
 
 def _usage(started: float, threads: int) -> dict[str, Any]:
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return {
         "seconds": round(time.monotonic() - started, 2),
-        "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 2),
-        "peak_mb": round(usage.ru_maxrss * bytes_per_unit / 1e6),
+        "cpu_seconds": round(time.process_time(), 2),
+        "peak_mb": round(_peak_bytes() / 1e6),
         "threads": threads,
     }
+
+
+def _peak_bytes() -> int:
+    # On Linux, getrusage would count the memory of the Snakemake process that started us.
+    with suppress(OSError):
+        return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
