@@ -5,17 +5,12 @@ import numpy as np
 from repflow.errors import InputError, listed, warn
 from repflow.io.hemispheres import Hemisphere
 from repflow.io.images import read_mask, read_volume
-from repflow.io.regions import write_regions
+from repflow.io.regions import REGION_COLUMNS, write_regions
 from repflow.io.tables import write_table
 from repflow.surface.regions import set_apart
 from repflow.surface.voxels import vertex_voxels
 from repflow.workflow.job import running
 
-COLUMNS = {
-    "roi": "The region's name",
-    "voxels": "Its voxels in the analysis mask",
-    "coverage": "The share of its vertices, or of its mask's voxels in the images, that have data",
-}
 LOW_COVERAGE = 0.5
 
 with running() as job:
@@ -58,4 +53,4 @@ with running() as job:
         warn(f"sub-{subject}: the analysis mask covers less than half of {listed(partial)}.")
     write_regions(job.output.regions, kept)
     rows = [{"roi": n, "voxels": len(regions[n]), "coverage": coverage[n]} for n in regions]
-    write_table(job.output.table, rows, COLUMNS)
+    write_table(job.output.table, rows, REGION_COLUMNS)

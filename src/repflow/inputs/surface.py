@@ -228,9 +228,12 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         warn(f"Group maps leave out {listed(others)}, who have no registered sphere.")
     if survey.settings.tessels and not survey.problems:
         _check_tessels(survey, found)
+    hemispheres = sorted({hemi for s in registered for hemi in found[s]["surfaces"]})
+    if (flat := survey.settings.maps.flat) and flat.hemi not in hemispheres:
+        warn(f"No flat maps: no subject has hemisphere {flat.hemi} with a registered sphere.")
     return {
         "registered": {t: [s for s in registered if t in survey.subjects[s]] for t in survey.tasks},
-        "hemispheres": sorted({hemi for s in registered for hemi in found[s]["surfaces"]}),
+        "hemispheres": hemispheres,
     }
 
 

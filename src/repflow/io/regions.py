@@ -7,6 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+REGION_COLUMNS = {
+    "roi": "The region's name",
+    "voxels": "Its voxels in the analysis mask",
+    "coverage": "The share of its vertices, or of its mask's voxels in the images, that have data",
+}
+
 
 def write_regions(path: Path, regions: Mapping[str, NDArray[Any]]) -> None:
     """Write each region's voxels. Names are stored as values, so any text will do."""

@@ -126,6 +126,15 @@ def read_maps(path: Path, hemi: str | None = None) -> dict[str, NDArray[np.float
     return maps
 
 
+def read_hemisphere_maps(paths: Mapping[str, Path]) -> dict[str, dict[str, NDArray[np.float32]]]:
+    """From a file for each hemisphere, the maps by name and then by hemisphere."""
+    maps: dict[str, dict[str, NDArray[np.float32]]] = {}
+    for hemi, path in paths.items():
+        for name, values in read_maps(path).items():
+            maps.setdefault(name, {})[hemi] = values
+    return maps
+
+
 def read_labels(path: Path, hemi: str | None = None) -> tuple[int | None, dict[str, NDArray[Any]]]:
     """The mesh's size, and each named area's vertices, from `.label.gii`, `.annot` or `.label`.
 

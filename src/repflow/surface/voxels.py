@@ -89,6 +89,18 @@ def vertex_voxels(
     return VertexVoxels(samples, covered)
 
 
+def map_volume(
+    cortex: Cortex,
+    volumes: NDArray[Any],
+    affine: NDArray[np.float64],
+    two_banks: float | None = None,
+) -> NDArray[np.float32]:
+    """An image (i, j, k) or (i, j, k, n) as maps (V,) or (n, V), by `VertexVoxels.to_surface`."""
+    mask = ~np.isnan(volumes.reshape(*volumes.shape[:3], -1)).all(axis=3)
+    lines = vertex_voxels(cortex, mask, affine, two_banks, MAPPING_DEPTHS)
+    return lines.to_surface(volumes[mask].T)
+
+
 def _on_lost_bank(samples: NDArray[np.int32], cortex: Cortex, share: float) -> NDArray[np.bool_]:
     """(V, depths): the samples whose group of vertices may not keep their voxel."""
     from scipy.sparse.csgraph import connected_components

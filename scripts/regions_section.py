@@ -1,0 +1,59 @@
+"""The report's section on where the regions lie, and how many voxels they have."""
+
+import numpy as np
+
+from repflow.io.group_maps import by_hemisphere
+from repflow.io.regions import REGION_COLUMNS
+from repflow.io.surfaces import read_hemisphere_maps
+from repflow.io.tables import read_table, write_table
+from repflow.report.section import Section
+from repflow.report.surface_inflated import Brain
+from repflow.report.surface_text import APPROXIMATE, GLASSER
+from repflow.workflow.job import running
+
+with running() as job:
+    section, settings = Section(job.output.section, "Regions"), job.settings
+    if files := by_hemisphere(job.given["shares"]):
+        regions = {
+            name: {hemi: share >= 0.5 for hemi, share in sides.items()}
+            for name, sides in read_hemisphere_maps(files).items()
+        }
+        section.figure(
+            "inflated",
+            Brain.of_group(list(files)).region_figure(regions),
+            "The vertices that belong to each region in at least half of the subjects."
+            + APPROXIMATE * settings.surfaces.template,
+            next(iter(files.values())),
+        )
+    if built_in := [
+        n for n, r in settings.rois.items() if not (r.mask or r.labels or r.probabilities)
+    ]:
+        section.methods(
+            f"The regions {', '.join(built_in)} were made from parcels of Glasser et al. (2016).",
+            [GLASSER],
+        )
+    rows = [
+        dict(zip(("subject", *REGION_COLUMNS), (subject, *cells), strict=True))
+        for subject, table in zip(
+            job.given["subjects"], map(read_table, job.input.tables), strict=True
+        )
+        for cells in zip(
+            table.text("roi"), table.integers("voxels"), table.numbers("coverage"), strict=True
+        )
+    ]
+    write_table(job.output.table, rows, {"subject": "The subject's label"} | REGION_COLUMNS)
+    summary = []
+    for name in dict.fromkeys(row["roi"] for row in rows):
+        voxels = [row["voxels"] for row in rows if row["roi"] == name]
+        least = min(row["coverage"] for row in rows if row["roi"] == name)
+        summary.append(
+            {
+                "Region": name,
+                "Median voxels": round(np.median(voxels)),
+                "Fewest": min(voxels),
+                "Most": max(voxels),
+                "Least coverage": f"{least:.0%}",
+            }
+        )
+    section.table(summary, "The regions' sizes over subjects", job.output.table)
+    section.save()

@@ -1,0 +1,87 @@
+"""The files of a measure's group maps on the common mesh."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.io import atlases
+from repflow.io.bids import BidsFile
+from repflow.io.hemispheres import Hemisphere
+from repflow.io.surfaces import read_maps, write_maps
+from repflow.surface.group import GroupMap
+
+#: By measure, set of conditions and hemisphere: (subjects, vertices), NaN where there are no data.
+Stacks = dict[str, dict[str, dict[str, NDArray[np.float32]]]]
+
+_STATISTICS = ("t", "p_fwe", "subjects")
+
+
+def stack_on_common_mesh(subjects: list[dict[str, Any]], hemispheres: list[str]) -> Stacks:
+    """Each subject has `surfaces`, by hemisphere, and the files of `maps`, by measure and that."""
+    stacks: Stacks = {}
+    shape = (len(subjects), atlases.FS_LR_VERTICES)
+    for row, subject in enumerate(subjects):
+        for hemi, files in subject["surfaces"].items():
+            own = {
+                (measure, name): values
+                for measure, paths in subject["maps"].items()
+                for name, values in read_maps(paths[hemi]).items()
+            }
+            common = Hemisphere.read(hemi, files).to_common(np.array([*own.values()]))
+            for (measure, name), values in zip(own, common, strict=True):
+                sets = stacks.setdefault(measure, {})
+                if name not in sets:
+                    sets[name] = {h: np.full(shape, np.nan, np.float32) for h in hemispheres}
+                sets[name][hemi][row] = values
+    return stacks
+
+
+def by_hemisphere(paths: Iterable[Path], measure: str | None = None) -> dict[str, Path]:
+    """Files by the hemisphere in their names; with `measure`, only those with that suffix."""
+    files = map(BidsFile.parse, paths)
+    return {file.entities["hemi"]: file.path for file in files if measure in (None, file.suffix)}
+
+
+def write_group_maps(
+    means: Path, statistics: Path, maps: Mapping[str, GroupMap], hemi: str
+) -> None:
+    """Write each set's mean, and its maps `t: <set>`, `p_fwe: <set>` and `subjects: <set>`."""
+    write_maps(means, {name: group.mean for name, group in maps.items()}, hemi)
+    named = {f"{key}: {name}": getattr(maps[name], key) for name in maps for key in _STATISTICS}
+    write_maps(statistics, named, hemi)
+
+
+def read_group_maps(
+    means: Mapping[str, Path], statistics: Mapping[str, Path]
+) -> dict[str, dict[str, GroupMap]]:
+    """From each hemisphere's two files, the maps by set and then by hemisphere."""
+    maps: dict[str, dict[str, GroupMap]] = {}
+    for hemi in means:
+        stored = read_maps(statistics[hemi])
+        for name, mean in read_maps(means[hemi]).items():
+            fields = (stored[f"{key}: {name}"] for key in _STATISTICS)
+            maps.setdefault(name, {})[hemi] = GroupMap(mean, *fields)
+    return maps
+
+
+def write_stacks(
+    path: Path, stacks: Mapping[str, NDArray[Any]], subjects: list[str], hemi: str
+) -> None:
+    """Write each set's (subjects, V) as maps named `sub-<label>: <set>`."""
+    maps = {
+        f"sub-{subject}: {name}": values
+        for name, stack in stacks.items()
+        for subject, values in zip(subjects, stack, strict=True)
+    }
+    write_maps(path, maps, hemi)
+
+
+def read_stacks(path: Path) -> dict[str, NDArray[np.float32]]:
+    """Each set's (subjects, V)."""
+    rows: dict[str, list[NDArray[np.float32]]] = {}
+    for name, values in read_maps(path).items():
+        rows.setdefault(name.partition(": ")[2], []).append(values)
+    return {name: np.array(stack) for name, stack in rows.items()}

@@ -1,0 +1,117 @@
+"""Flat maps of the common mesh with area borders, and cross-sections through them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from numpy.typing import NDArray
+
+from repflow.io import atlases
+from repflow.report.style import COLOURS, new_figure, panels
+from repflow.report.surface_paint import Scale, Scene
+from repflow.surface.inflation import sulcal_depth
+from repflow.surface.mesh import Mesh
+from repflow.surface.profiles import CrossSection
+
+_PANEL_PIXELS = 520
+
+
+class FlatMap:
+    """A window on the flat map, with `borders`: by name, True on an area's vertices.
+
+    The vertices of fs_LR correspond between hemispheres, so both are drawn on the left flat map,
+    where one set of coordinates serves; the right is then mirrored.
+    """
+
+    def __init__(
+        self,
+        hemi: str,
+        window: tuple[float, float, float, float],
+        borders: Mapping[str, NDArray[np.bool_]],
+        strip: CrossSection | None = None,
+    ) -> None:
+        self.hemi, self.window, self.borders, self.strip = hemi, window, borders, strip
+        self.mesh = atlases.fs_lr("L", "flat")
+        self.folded = atlases.fs_lr_cortex(hemi).midthickness
+        self.scene = Scene(self.mesh, sulcal_depth(self.folded), _PANEL_PIXELS, window)
+
+    def figure(self, maps: Mapping[str, NDArray[Any]], scale: Scale) -> Figure:
+        """A panel for each map (V,)."""
+        left, right, bottom, top = self.window
+        columns = 2 if len(maps) == 4 else 3
+        width = 3.4 if len(maps) == 1 else 2.3
+        figure, grid = panels(
+            len(maps), columns, width, width * (top - bottom) / (right - left) + 0.2
+        )
+        for axes, (name, values) in zip(grid, maps.items(), strict=True):
+            self.scene.show_map(axes, values, scale)
+            for area in self.borders.values():
+                self.scene.outline(axes, area, colors="white", linewidths=0.7, linestyles=":")
+            axes.set(xlim=(left, right) if self.hemi == "L" else (right, left), ylim=(bottom, top))
+            axes.set_title(name if len(maps) > 1 else "", size=8)
+        self._annotate(grid[0])
+        scale.colourbar(grid)
+        return figure
+
+    def _annotate(self, axes: Axes) -> None:
+        for name, area in self.borders.items():
+            if (seen := self.scene.raster.sample(area) > 0.5).any():
+                self.scene.name(axes, seen, name, near_bottom=True)
+        if self.strip:
+            axes.add_patch(Polygon(self.strip.corners, fill=False, linewidth=0.6))
+        shown = np.unique(np.sort(self.scene.raster.corners), axis=0)
+        if len(shown):
+            areas = [Mesh(mesh.vertices, shown).area() for mesh in (self.mesh, self.folded)]
+            centimetre = 10 * (areas[0] / areas[1]) ** 0.5
+            left, right, bottom, top = self.window
+            x, y = left + 0.04 * (right - left), bottom + 0.04 * (top - bottom)
+            axes.plot([x, x + centimetre], [y, y], color="black", solid_capstyle="butt")
+            axes.annotate(
+                "1 cm",
+                (x + centimetre / 2, y),
+                (0, 2),
+                textcoords="offset points",
+                ha="center",
+                size=6.5,
+            )
+
+    def profile_figure(self, measures: Mapping[str, Mapping[str, NDArray[Any]]]) -> Figure:
+        """For each measure, the mean and standard error of each set's profiles (subjects, bins)."""
+        assert self.strip is not None
+        figure = new_figure(3.7 * len(measures), 2.5)
+        grid = figure.subplots(1, len(measures), squeeze=False)[0]
+        # A set keeps its colour in every panel, also where another set is missing.
+        names = list(dict.fromkeys(name for sets in measures.values() for name in sets))
+        graded = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+        colours = dict(zip(names, COLOURS if len(names) < 3 else graded, strict=False))
+        for axes, (label, sets) in zip(grid, measures.items(), strict=True):
+            for name, profiles in sets.items():
+                known = np.ma.masked_invalid(profiles)
+                mean, error = known.mean(axis=0), known.std(axis=0, ddof=1) / known.count(0) ** 0.5
+                x, colour = self.strip.positions, colours[name]
+                axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.25, lw=0)
+                axes.plot(x, mean, color=colour, label=name)
+            axes.axhline(0, color="black", linewidth=0.5)
+            self._mark_areas(axes, self.strip)
+            axes.set(xlabel="Position along the cross-section (flat-map mm)", ylabel=label)
+            if len(names) > 1:
+                axes.legend(list(axes.lines)[: len(sets)], list(sets), fontsize=7, handlelength=1)
+        return figure
+
+    def _mark_areas(self, axes: Axes, strip: CrossSection) -> None:
+        step = 2 * strip.positions[0]
+        axes.set_xlim(0, step * strip.bins)
+        if not self.borders:
+            return
+        shares = np.nan_to_num(strip.profile(self.mesh, np.array([*self.borders.values()], float)))
+        winner = np.where(shares.sum(axis=0) >= 0.5, shares.argmax(axis=0), -1)
+        for border in np.flatnonzero(np.diff(winner)) + 1:
+            axes.axvline(border * step, color="#777777", linewidth=0.6, linestyle=":")
+        for index, name in enumerate(self.borders):
+            if (winner == index).any():
+                middle = float(np.median(strip.positions[winner == index]))
+                axes.text(middle, 1.02, name, transform=axes.get_xaxis_transform(), ha="center")

@@ -1,0 +1,107 @@
+"""Figures of maps and regions on inflated hemispheres."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from repflow.io import atlases
+from repflow.io.surfaces import read_cortex, read_mesh
+from repflow.report.style import COLOURS, new_figure
+from repflow.report.surface_paint import Scale, Scene
+from repflow.surface.inflation import inflate, sulcal_depth
+from repflow.surface.mesh import Mesh
+from repflow.surface.raster import turned
+
+#: By name and then hemisphere, a value for each vertex.
+Maps = Mapping[str, Mapping[str, NDArray[Any]]]
+
+# Azimuth and elevation. The lateral views look a little from above, to show the hand areas.
+_VIEWS = {
+    "L": {"Left lateral": (180, 30), "Left medial": (0, 10)},
+    "R": {"Right medial": (180, 10), "Right lateral": (0, 30)},
+}
+_PANEL_INCHES = 1.75
+_PANEL_PIXELS = 420
+_MIN_NAMED_SHARE = 0.002
+
+
+@dataclass(frozen=True)
+class Brain:
+    """By hemisphere, the `inflated` mesh and its vertices' sulcal `depth`."""
+
+    inflated: dict[str, Mesh]
+    depth: dict[str, NDArray[np.float64]]
+
+    @classmethod
+    def of_subject(cls, surfaces: Mapping[str, Mapping[str, Any]]) -> "Brain":
+        """From each hemisphere's `white`, `pial` and, if there is one, `inflated` file."""
+        brain = cls({}, {})
+        for hemi, files in surfaces.items():
+            folded, given = (
+                read_cortex(files["white"], files["pial"]).midthickness,
+                files.get("inflated"),
+            )
+            brain.inflated[hemi] = read_mesh(given, world=False) if given else inflate(folded)
+            brain.depth[hemi] = sulcal_depth(folded)
+        return brain
+
+    @classmethod
+    def of_group(cls, hemispheres: Sequence[str]) -> "Brain":
+        """The common mesh."""
+        return cls(
+            {hemi: atlases.fs_lr(hemi, "inflated") for hemi in hemispheres},
+            {hemi: sulcal_depth(atlases.fs_lr_cortex(hemi).midthickness) for hemi in hemispheres},
+        )
+
+    @cached_property
+    def scenes(self) -> list[tuple[str, str, Scene]]:
+        """Each view's hemisphere, title and scene."""
+        return [
+            (hemi, title, Scene(turned(mesh, *angles), self.depth[hemi], _PANEL_PIXELS))
+            for hemi, mesh in sorted(self.inflated.items())
+            for title, angles in _VIEWS[hemi].items()
+        ]
+
+    def _grid(self, rows: Sequence[str]) -> tuple[Figure, NDArray[Any]]:
+        inches = _PANEL_INCHES * (1.4 if len(self.scenes) == 2 else 1)
+        figure = new_figure(inches * len(self.scenes) + 0.9, 0.74 * inches * len(rows) + 0.3)
+        grid = figure.subplots(len(rows), len(self.scenes), squeeze=False)
+        for axes, (_, title, _) in zip(grid[0], self.scenes, strict=True):
+            axes.set_title(title, size=8)
+        for axes, name in zip(grid[:, 0], rows if len(rows) > 1 else (), strict=False):
+            place = {"transform": axes.transAxes, "rotation": 90, "ha": "right", "va": "center"}
+            axes.text(-0.02, 0.5, name, **place)
+        return figure, grid
+
+    def map_figure(self, maps: Maps, scale: Scale, outlines: Maps | None = None) -> Figure:
+        """A row of views for each map, with the `outlines` of the same name."""
+        figure, grid = self._grid(list(maps))
+        for row, name in zip(grid, maps, strict=True):
+            for axes, (hemi, _, scene) in zip(row, self.scenes, strict=True):
+                scene.show_map(axes, maps[name].get(hemi, self.depth[hemi] * np.nan), scale)
+                if outlines and hemi in outlines.get(name, ()):
+                    scene.outline(axes, outlines[name][hemi], colors="black", linewidths=0.5)
+        scale.colourbar(grid)
+        return figure
+
+    def region_figure(self, regions: Maps) -> Figure:
+        """Regions, each True on its vertices, in colour and by name."""
+        figure, (row,) = self._grid([""])
+        palette = [colour for colour in COLOURS if colour != "#000000"]
+        for axes, (hemi, _, scene) in zip(row, self.scenes, strict=True):
+            colours = np.repeat(scene.grey[..., None], 3, axis=2)
+            for index, (name, areas) in enumerate(regions.items()):
+                if hemi in areas:
+                    seen = scene.raster.sample(areas[hemi]) > 0.5
+                    tint = np.array(to_rgb(palette[index % len(palette)]))
+                    colours[seen] = 0.2 * colours[seen] + 0.8 * tint
+                    if seen.mean() > _MIN_NAMED_SHARE:
+                        scene.name(axes, seen, name)
+            scene.show(axes, colours)
+        return figure

@@ -1,0 +1,145 @@
+"""Maps and outlines painted on a shaded hemisphere."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, patheffects
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from numpy.typing import NDArray
+
+from repflow.report.style import DIVERGING
+from repflow.surface.mesh import Mesh
+from repflow.surface.raster import rasterise
+
+GYRUS, SULCUS, NO_DATA = 0.80, 0.58, 0.95
+_LEVELS = 255
+_LIGHT = np.array([-0.25, 0.35, 0.9])
+
+
+@dataclass(frozen=True)
+class Scale:
+    """From values to colours. Near zero they fade, so that the folds show through."""
+
+    low: float
+    high: float
+    label: str
+    fade: bool = True
+
+    @classmethod
+    def of_distances(cls, maps: Iterable[NDArray[Any]]) -> "Scale":
+        """Negative distances are noise; a top well above their size keeps empty maps dim."""
+        lowest, highest = _extremes(maps)
+        return cls(0, max(highest, -2.5 * lowest) or 1, "Mean crossnobis distance")
+
+    @classmethod
+    def around_zero(cls, maps: Iterable[NDArray[Any]], label: str) -> "Scale":
+        limit = max(map(abs, _extremes(maps))) or 1
+        return cls(-limit, limit, label)
+
+    def table(self) -> NDArray[np.float64]:
+        """(255, 4) colours and opacities from `low` to `high`."""
+        steps = np.linspace(0, 1, _LEVELS)
+        diverging = self.low < 0
+        colours = colormaps[DIVERGING](steps) if diverging else colormaps["plasma"](steps)
+        if self.fade:
+            strength = abs(2 * steps - 1) if diverging else steps
+            colours[:, 3] = np.interp(strength, [0.08, 0.3], [0, 1])
+        return colours
+
+    def levels(self, values: NDArray[Any]) -> NDArray[np.uint8]:
+        """Each value's row of `table`; 255 for NaN."""
+        scaled = np.round((values - self.low) / (self.high - self.low) * (_LEVELS - 1))
+        return np.nan_to_num(scaled.clip(0, _LEVELS - 1), nan=_LEVELS).astype(np.uint8)
+
+    def paint(self, values: NDArray[Any], grey: NDArray[Any] | float) -> NDArray[np.float64]:
+        """(..., 3) the values' colours over a grey ground, which is paler where they are NaN."""
+        no_data = (NO_DATA, NO_DATA, NO_DATA, 0.7)
+        colours = np.vstack([self.table(), no_data])[self.levels(values)]
+        opacity = colours[..., 3:]
+        return opacity * colours[..., :3] + (1 - opacity) * np.asarray(grey)[..., None]
+
+    def colourbar(self, axes: Any) -> None:
+        """Add the scale beside some axes."""
+        colours = self.paint(np.linspace(self.low, self.high, _LEVELS), GYRUS)
+        shown = ScalarMappable(Normalize(self.low, self.high), ListedColormap(colours))
+        axes = np.ravel(axes).tolist()
+        figure = axes[0].figure
+        shrink = min(0.8, 1.4 / figure.get_figheight())
+        bar = figure.colorbar(shown, ax=axes, shrink=shrink, aspect=16, fraction=0.03, pad=0.01)
+        bar.set_label(self.label, size=7)
+        bar.ax.tick_params(labelsize=7, length=2)
+        bar.outline.set_visible(False)
+
+
+def _extremes(maps: Iterable[NDArray[Any]]) -> tuple[float, float]:
+    """The range of the maps, but for a thousandth of each at either end."""
+    known = [values[np.isfinite(values)] for values in maps]
+    ends = [np.percentile(values, [0.1, 99.9]) for values in known if values.size] or [0]
+    return float(np.min(ends)), float(np.max(ends))
+
+
+def fold_greys(depth: NDArray[Any]) -> NDArray[np.float64]:
+    """Light on gyri and dark in sulci, from sulcal depth in mm."""
+    return GYRUS + (SULCUS - GYRUS) / (1 + np.exp(-1.5 * depth.clip(-20, 20)))
+
+
+class Scene:
+    """A mesh seen down its z axis, lit and rasterised once for any number of maps."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        depth: NDArray[Any],
+        columns: int,
+        extent: tuple[float, float, float, float] | None = None,
+    ) -> None:
+        self.mesh = mesh
+        self.raster = rasterise(mesh, columns, extent)
+        self.grey = np.nan_to_num(self.raster.sample(fold_greys(depth)))
+        facing = abs(mesh.normals() @ _LIGHT / _LIGHT[2]).clip(0, 1)
+        self.light = np.nan_to_num(self.raster.sample(0.45 + 0.55 * facing))
+
+    def show(self, axes: Axes, colours: NDArray[Any]) -> None:
+        """Draw colours (rows, columns, 3) under the scene's light."""
+        picture = np.where(self.raster.seen[..., None], colours * self.light[..., None], 1)
+        axes.imshow(
+            np.round(255 * picture).astype(np.uint8),
+            origin="lower",
+            extent=self.raster.extent,
+            interpolation="antialiased",
+        )
+        axes.set_axis_off()
+
+    def show_map(self, axes: Axes, values: NDArray[Any], scale: Scale) -> None:
+        self.show(axes, scale.paint(self.raster.sample(values), self.grey))
+
+    def outline(self, axes: Axes, area: NDArray[np.bool_], **style: Any) -> None:
+        """Draw the border of an area (V,), with the steps between its vertices rounded off."""
+        near = self.mesh.adjacency().astype(float)
+        softened = 0.55 * area + 0.45 * (near @ area) / near.sum(axis=1).clip(1)
+        picture = self.raster.sample(softened)
+        if (picture > 0.5).any() and (picture < 0.5).any():
+            axes.contour(picture, [0.5], origin="lower", extent=self.raster.extent, **style)
+
+    def name(
+        self, axes: Axes, seen: NDArray[np.bool_], text: str, near_bottom: bool = False
+    ) -> None:
+        """Write on the pixels `seen`: in their middle, or near their bottom."""
+        rows, columns = np.nonzero(seen)
+        row = np.percentile(rows, 12 if near_bottom else 50, method="nearest")
+        left, right, bottom, _ = self.raster.extent
+        pixel = (right - left) / seen.shape[1]
+        axes.text(
+            left + pixel * np.median(columns[rows == row]),
+            bottom + pixel * row,
+            text,
+            size=6.5,
+            ha="center",
+            va="center",
+            in_layout=False,
+            path_effects=[patheffects.withStroke(linewidth=1.6, foreground="white")],
+        )
