@@ -15,13 +15,17 @@ _SHORTEST_EVENT_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Event:
-    """`height` scales the response. `columns` are written to the events file as they are."""
+    """`height` scales the response. `columns` are written to the events file as they are.
+
+    An event that is not `listed` only adds a response, such as that to a modulator.
+    """
 
     onset: float
     duration: float
     condition: str
     height: float = 1.0
     columns: tuple[tuple[str, object], ...] = ()
+    listed: bool = True
 
 
 @dataclass(frozen=True)

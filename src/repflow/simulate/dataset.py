@@ -146,6 +146,7 @@ class Subject:
         rows = [
             {"onset": e.onset, "duration": e.duration, "trial_type": e.condition} | dict(e.columns)
             for e in events
+            if e.listed
         ]
         write_rows(path("events.tsv"), rows)
         np.save(self.folder / "truth" / path("motion.npy").name, motion)
