@@ -6,6 +6,7 @@ from repflow.io.surfaces import read_maps
 from repflow.io.tables import write_table
 from repflow.report import surface_sections as parts
 from repflow.report.section import Section
+from repflow.report.surface_flat import FlatMap
 from repflow.report.surface_text import APPROXIMATE, MEASURES, PEAK_COLUMNS
 from repflow.workflow.job import running
 
@@ -46,7 +47,7 @@ with running() as job:
         parts.add_inflated(section, groups, len(subjects), settings.permutations, mark, peaks)
     if files and settings.flat and (hemi := settings.flat.hemi) in groups["psc"]["all"]:
         regions = by_hemisphere(given["regions"]).get(hemi)
-        flat = parts.flat_map(settings.flat, regions and read_maps(regions))
+        flat = FlatMap.of(settings.flat, regions and read_maps(regions))
         parts.add_flat(section, flat, groups, mark, peaks)
         if flat.strip:
             profiles = {

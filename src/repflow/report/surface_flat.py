@@ -1,6 +1,7 @@
 """Flat maps of the common mesh with area borders, and cross-sections through them."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from matplotlib.patches import Polygon
 from numpy.typing import NDArray
 
 from repflow.io import atlases
+from repflow.io.hemispheres import Hemisphere
 from repflow.report.style import COLOURS, new_figure, panels
-from repflow.report.surface_paint import Scale, Scene
+from repflow.report.surface_paint import Scale, Scene, draw_lines
+from repflow.report.surface_text import set_title
+from repflow.settings.surface import Flat
 from repflow.surface.inflation import sulcal_depth
 from repflow.surface.mesh import Mesh
 from repflow.surface.profiles import CrossSection
@@ -39,8 +43,31 @@ class FlatMap:
         self.folded = atlases.fs_lr_cortex(hemi).midthickness
         self.scene = Scene(self.mesh, sulcal_depth(self.folded), _PANEL_PIXELS, window)
 
-    def figure(self, maps: Mapping[str, NDArray[Any]], scale: Scale) -> Figure:
-        """A panel for each map (V,)."""
+    @classmethod
+    def of(cls, settings: Flat, regions: Mapping[str, NDArray[Any]] | None = None) -> "FlatMap":
+        """As `maps.flat` asks. `regions` has each one's share of the subjects at each vertex."""
+        hemi, regions = settings.hemi, regions or {}
+        template, borders = Hemisphere(hemi, atlases.fs_lr_cortex(hemi)), {}
+        for name in settings.borders:
+            if shares := [regions[key] for key in (name, f"{name}_{hemi}") if key in regions]:
+                borders[name] = shares[0] >= 0.5
+            elif name in atlases.AREAS or name in atlases.glasser(hemi):
+                borders[name] = template.region(name, {})
+        strip = CrossSection(**dict(settings.cross_section)) if settings.cross_section else None
+        return cls(hemi, settings.window, borders, strip)
+
+    @cached_property
+    def _border_lines(self) -> list[NDArray[np.float64]]:
+        """Each border once: two dotted lines on top of each other would look solid."""
+        lines: list[NDArray[np.float64]] = []
+        drawn = np.zeros(len(self.mesh), bool)
+        for area in self.borders.values():
+            lines += self.scene.border(area, avoid=drawn)
+            drawn |= area
+        return lines
+
+    def figure(self, maps: Mapping[str, NDArray[Any]], scale: Scale, boxed: bool = False) -> Figure:
+        """A panel for each map (V,); the first is `boxed` around the cross-section."""
         left, right, bottom, top = self.window
         columns = 2 if len(maps) == 4 else 3
         width = 3.4 if len(maps) == 1 else 2.3
@@ -49,20 +76,19 @@ class FlatMap:
         )
         for axes, (name, values) in zip(grid, maps.items(), strict=True):
             self.scene.show_map(axes, values, scale)
-            for area in self.borders.values():
-                self.scene.outline(axes, area, colors="white", linewidths=0.7, linestyles=":")
+            draw_lines(axes, self._border_lines, colors="white", linewidths=0.7, linestyles=":")
             axes.set(xlim=(left, right) if self.hemi == "L" else (right, left), ylim=(bottom, top))
-            axes.set_title(name if len(maps) > 1 else "", size=8)
+            axes.set_title(set_title(name) if len(maps) > 1 else "", size=8)
         self._annotate(grid[0])
+        if boxed and self.strip:
+            grid[0].add_patch(Polygon(self.strip.corners, fill=False, linewidth=0.6))
         scale.colourbar(grid)
         return figure
 
     def _annotate(self, axes: Axes) -> None:
         for name, area in self.borders.items():
             if (seen := self.scene.raster.sample(area) > 0.5).any():
-                self.scene.name(axes, seen, name, near_bottom=True)
-        if self.strip:
-            axes.add_patch(Polygon(self.strip.corners, fill=False, linewidth=0.6))
+                self.scene.name(axes, seen, name, height=12)
         shown = np.unique(np.sort(self.scene.raster.corners), axis=0)
         if len(shown):
             areas = [Mesh(mesh.vertices, shown).area() for mesh in (self.mesh, self.folded)]
@@ -86,20 +112,22 @@ class FlatMap:
         grid = figure.subplots(1, len(measures), squeeze=False)[0]
         # A set keeps its colour in every panel, also where another set is missing.
         names = list(dict.fromkeys(name for sets in measures.values() for name in sets))
-        graded = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
-        colours = dict(zip(names, COLOURS if len(names) < 3 else graded, strict=False))
+        graded = colormaps["viridis"](np.linspace(0.1, 0.9, len(names) - 1))
+        colours = dict(
+            zip(names, ["black", *(COLOURS if len(names) < 4 else graded)], strict=False)
+        )
         for axes, (label, sets) in zip(grid, measures.items(), strict=True):
             for name, profiles in sets.items():
                 known = np.ma.masked_invalid(profiles)
                 mean, error = known.mean(axis=0), known.std(axis=0, ddof=1) / known.count(0) ** 0.5
                 x, colour = self.strip.positions, colours[name]
                 axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.25, lw=0)
-                axes.plot(x, mean, color=colour, label=name)
+                axes.plot(x, mean, color=colour, label=set_title(name))
             axes.axhline(0, color="black", linewidth=0.5)
             self._mark_areas(axes, self.strip)
             axes.set(xlabel="Position along the cross-section (flat-map mm)", ylabel=label)
             if len(names) > 1:
-                axes.legend(list(axes.lines)[: len(sets)], list(sets), fontsize=7, handlelength=1)
+                axes.legend(fontsize=7, handlelength=1)
         return figure
 
     def _mark_areas(self, axes: Axes, strip: CrossSection) -> None:

@@ -1,5 +1,6 @@
 """Figures of maps and regions on inflated hemispheres."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 from repflow.io import atlases
 from repflow.io.surfaces import read_cortex, read_mesh
 from repflow.report.style import COLOURS, new_figure
-from repflow.report.surface_paint import Scale, Scene
+from repflow.report.surface_paint import Scale, Scene, draw_lines
+from repflow.report.surface_text import set_title
 from repflow.surface.inflation import inflate, sulcal_depth
 from repflow.surface.mesh import Mesh
 from repflow.surface.raster import turned
@@ -28,7 +30,6 @@ _VIEWS = {
 }
 _PANEL_INCHES = 1.75
 _PANEL_PIXELS = 420
-_MIN_NAMED_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,15 @@ class Brain:
             for title, angles in _VIEWS[hemi].items()
         ]
 
-    def _grid(self, rows: Sequence[str]) -> tuple[Figure, NDArray[Any]]:
-        inches = _PANEL_INCHES * (1.4 if len(self.scenes) == 2 else 1)
+    def _grid(self, rows: Sequence[str], width: float = 1) -> tuple[Figure, NDArray[Any]]:
+        inches = width * _PANEL_INCHES * (1.4 if len(self.scenes) == 2 else 1)
         figure = new_figure(inches * len(self.scenes) + 0.9, 0.74 * inches * len(rows) + 0.3)
         grid = figure.subplots(len(rows), len(self.scenes), squeeze=False)
         for axes, (_, title, _) in zip(grid[0], self.scenes, strict=True):
             axes.set_title(title, size=8)
         for axes, name in zip(grid[:, 0], rows if len(rows) > 1 else (), strict=False):
             place = {"transform": axes.transAxes, "rotation": 90, "ha": "right", "va": "center"}
-            axes.text(-0.02, 0.5, name, **place)
+            axes.text(-0.02, 0.5, set_title(name), **place)
         return figure, grid
 
     def map_figure(self, maps: Maps, scale: Scale, outlines: Maps | None = None) -> Figure:
@@ -86,22 +87,36 @@ class Brain:
             for axes, (hemi, _, scene) in zip(row, self.scenes, strict=True):
                 scene.show_map(axes, maps[name].get(hemi, self.depth[hemi] * np.nan), scale)
                 if outlines and hemi in outlines.get(name, ()):
-                    scene.outline(axes, outlines[name][hemi], colors="black", linewidths=0.5)
+                    draw_lines(
+                        axes, scene.border(outlines[name][hemi]), colors="black", linewidths=0.5
+                    )
         scale.colourbar(grid)
         return figure
 
     def region_figure(self, regions: Maps) -> Figure:
-        """Regions, each True on its vertices, in colour and by name."""
-        figure, (row,) = self._grid([""])
-        palette = [colour for colour in COLOURS if colour != "#000000"]
-        for axes, (hemi, _, scene) in zip(row, self.scenes, strict=True):
-            colours = np.repeat(scene.grey[..., None], 3, axis=2)
-            for index, (name, areas) in enumerate(regions.items()):
-                if hemi in areas:
-                    seen = scene.raster.sample(areas[hemi]) > 0.5
-                    tint = np.array(to_rgb(palette[index % len(palette)]))
-                    colours[seen] = 0.2 * colours[seen] + 0.8 * tint
-                    if seen.mean() > _MIN_NAMED_SHARE:
-                        scene.name(axes, seen, name)
-            scene.show(axes, colours)
+        """Regions, each True on its vertices, in colour, and named where they are best seen."""
+        figure, (row,) = self._grid([""], width=1.3)
+        palette = [to_rgb(colour) for colour in COLOURS if colour != "#000000"]
+        # M1_L and M1_R share a colour and a label.
+        labels = {name: re.sub(r"_[LR]$", "", name) for name in regions}
+        order = list(dict.fromkeys(labels.values()))
+        pictures = [np.repeat(scene.grey[..., None], 3, axis=2) for *_, scene in self.scenes]
+        for name, sides in regions.items():
+            index = order.index(labels[name])
+            for hemi, area in sides.items():
+                views = {
+                    view: scene.raster.sample(area) > 0.5
+                    for view, (side, _, scene) in enumerate(self.scenes)
+                    if side == hemi and area.any()
+                }
+                for view, seen in views.items():
+                    tint = np.array(palette[index % len(palette)])
+                    pictures[view][seen] = 0.2 * pictures[view][seen] + 0.8 * tint
+                best = max(views, key=lambda view: views[view].sum(), default=None)
+                if best is not None and views[best].any():
+                    # Neighbours tend to be listed together, so their labels take turns in height.
+                    height = 25 if index % 2 else 75
+                    self.scenes[best][2].name(row[best], views[best], labels[name], height)
+        for axes, (*_, scene), picture in zip(row, self.scenes, pictures, strict=True):
+            scene.show(axes, picture)
         return figure

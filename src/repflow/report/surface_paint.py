@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from numpy.typing import NDArray
 
@@ -55,12 +57,12 @@ class Scale:
         scaled = np.round((values - self.low) / (self.high - self.low) * (_LEVELS - 1))
         return np.nan_to_num(scaled.clip(0, _LEVELS - 1), nan=_LEVELS).astype(np.uint8)
 
-    def paint(self, values: NDArray[Any], grey: NDArray[Any] | float) -> NDArray[np.float64]:
+    def paint(self, values: NDArray[Any], grey: NDArray[Any] | float) -> NDArray[np.float32]:
         """(..., 3) the values' colours over a grey ground, which is paler where they are NaN."""
         no_data = (NO_DATA, NO_DATA, NO_DATA, 0.7)
-        colours = np.vstack([self.table(), no_data])[self.levels(values)]
-        opacity = colours[..., 3:]
-        return opacity * colours[..., :3] + (1 - opacity) * np.asarray(grey)[..., None]
+        table, levels = np.vstack([self.table(), no_data]).astype(np.float32), self.levels(values)
+        ground = (1 - table[:, 3]).take(levels) * grey
+        return (table[:, :3] * table[:, 3:]).take(levels, axis=0) + ground[..., None]
 
     def colourbar(self, axes: Any) -> None:
         """Add the scale beside some axes."""
@@ -105,32 +107,38 @@ class Scene:
 
     def show(self, axes: Axes, colours: NDArray[Any]) -> None:
         """Draw colours (rows, columns, 3) under the scene's light."""
-        picture = np.where(self.raster.seen[..., None], colours * self.light[..., None], 1)
+        picture = (colours * (255 * self.light[..., None]) + 0.5).astype(np.uint8)
+        picture[~self.raster.seen] = 255
         axes.imshow(
-            np.round(255 * picture).astype(np.uint8),
+            picture,
             origin="lower",
             extent=self.raster.extent,
-            interpolation="antialiased",
+            interpolation="none",
         )
         axes.set_axis_off()
 
     def show_map(self, axes: Axes, values: NDArray[Any], scale: Scale) -> None:
         self.show(axes, scale.paint(self.raster.sample(values), self.grey))
 
-    def outline(self, axes: Axes, area: NDArray[np.bool_], **style: Any) -> None:
-        """Draw the border of an area (V,), with the steps between its vertices rounded off."""
+    def border(
+        self, area: NDArray[np.bool_], avoid: NDArray[np.bool_] | None = None
+    ) -> list[NDArray[np.float64]]:
+        """Lines (n, 2) around an area (V,), rounded off, but not where it touches `avoid`."""
+        if not area.any():
+            return []
         near = self.mesh.adjacency().astype(float)
         softened = 0.55 * area + 0.45 * (near @ area) / near.sum(axis=1).clip(1)
-        picture = self.raster.sample(softened)
-        if (picture > 0.5).any() and (picture < 0.5).any():
-            axes.contour(picture, [0.5], origin="lower", extent=self.raster.extent, **style)
+        if avoid is not None:
+            softened[(near @ avoid > 0) & (near @ ~avoid > 0)] = np.nan
+        left, right, bottom, _ = self.raster.extent
+        pixel = (right - left) / self.grey.shape[1]
+        lines: Any = contour_generator(z=self.raster.sample(softened)).lines(0.5)
+        return [(left, bottom) + pixel * (line + 0.5) for line in lines]
 
-    def name(
-        self, axes: Axes, seen: NDArray[np.bool_], text: str, near_bottom: bool = False
-    ) -> None:
-        """Write on the pixels `seen`: in their middle, or near their bottom."""
+    def name(self, axes: Axes, seen: NDArray[np.bool_], text: str, height: float = 50) -> None:
+        """Write on the pixels `seen`, above `height` percent of them."""
         rows, columns = np.nonzero(seen)
-        row = np.percentile(rows, 12 if near_bottom else 50, method="nearest")
+        row = np.percentile(rows, height, method="nearest")
         left, right, bottom, _ = self.raster.extent
         pixel = (right - left) / seen.shape[1]
         axes.text(
@@ -143,3 +151,7 @@ class Scene:
             in_layout=False,
             path_effects=[patheffects.withStroke(linewidth=1.6, foreground="white")],
         )
+
+
+def draw_lines(axes: Axes, lines: list[NDArray[np.float64]], **style: Any) -> None:
+    axes.add_collection(LineCollection(lines, **style), autolim=False)

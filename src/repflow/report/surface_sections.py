@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from repflow.io import atlases
-from repflow.io.hemispheres import Hemisphere
 from repflow.io.surfaces import read_hemisphere_maps
 from repflow.report import surface_text as text
 from repflow.report.section import Section
@@ -15,9 +13,7 @@ from repflow.report.surface_flat import FlatMap
 from repflow.report.surface_inflated import Brain, Maps
 from repflow.report.surface_paint import Scale
 from repflow.report.surface_viewer import viewer
-from repflow.settings.surface import Flat
 from repflow.surface.group import ALPHA, GroupMap
-from repflow.surface.profiles import CrossSection
 
 #: By measure, set of conditions and hemisphere.
 Groups = Mapping[str, Mapping[str, Mapping[str, GroupMap]]]
@@ -86,19 +82,6 @@ def add_one_subject(section: Section, subject: Mapping[str, Any]) -> None:
     section.html(viewer(Brain.of_subject(subject["surfaces"]), layers, caption))
 
 
-def flat_map(settings: Flat, regions: Mapping[str, Any] | None = None) -> FlatMap:
-    """The flat map of `maps.flat`. `regions` has each one's share of subjects at each vertex."""
-    hemi, regions = settings.hemi, regions or {}
-    template, borders = Hemisphere(hemi, atlases.fs_lr_cortex(hemi)), {}
-    for name in settings.borders:
-        if shares := [regions[key] for key in (name, f"{name}_{hemi}") if key in regions]:
-            borders[name] = shares[0] >= 0.5
-        elif name in atlases.AREAS or name in atlases.glasser(hemi):
-            borders[name] = template.region(name, {})
-    strip = settings.cross_section and CrossSection(**dict(settings.cross_section))
-    return FlatMap(hemi, settings.window, borders, strip)
-
-
 def add_flat(section: Section, flat: FlatMap, groups: Groups, mark: str, data: Path) -> None:
     """Each measure on the flat map."""
     for measure, (maps, scale) in group_layers(groups).items():
@@ -108,5 +91,5 @@ def add_flat(section: Section, flat: FlatMap, groups: Groups, mark: str, data: P
             + " The box is the strip of the cross-section."
             * bool(flat.strip)
         )
-        figure = flat.figure({name: maps[name][flat.hemi] for name in maps}, scale)
+        figure = flat.figure({name: maps[name][flat.hemi] for name in maps}, scale, boxed=True)
         section.figure(f"{measure}_flat", figure, caption + mark, data)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from repflow.report.style import new_figure
 from repflow.report.surface_paint import GYRUS, Scale
+from repflow.report.surface_text import set_title
 from repflow.surface.mesh import transformed
 
 _SLICES = 6
@@ -41,7 +42,7 @@ def slice_figure(maps: Mapping[str, NDArray[Any]], affine: NDArray[Any], scale: 
             picture = np.where(np.isnan(values)[..., None], 1, scale.paint(values, GYRUS))
             axes.imshow(picture, origin="lower", extent=(0, width, 0, height))
             axes.set(xticks=[], yticks=[], frame_on=False)
-        row[0].set_ylabel(name if len(maps) > 1 else "")
+        row[0].set_ylabel(set_title(name) if len(maps) > 1 else "")
     for axes, level in zip(grid[0], levels, strict=True):
         centre = (low + high - 1) / 2
         centre[axis] = low[axis] + level

@@ -36,6 +36,10 @@ GLASSER = (
 SIDES = {"L": "left", "R": "right"}
 
 
+def set_title(name: str) -> str:
+    return "All conditions" if name == "all" else f"Set {name}"
+
+
 def searchlight_methods(voxels: int, two_banks: float | None, approximate: bool) -> str:
     text = (
         f"A surface searchlight (Oosterhof et al., 2011) took, for each vertex, the {voxels} "

@@ -12,7 +12,7 @@ from repflow.surface.mesh import Mesh
 
 _ROUNDS = 5
 _SMOOTHING_MM = 10.0  # per round
-_PUSH_MM = 4.0  # outward, per round, against the thinning of lobes that smoothing brings
+_PUSH_MM = 2.5  # outward, per round, against the thinning of lobes that smoothing brings
 _DEPTH_MM = 9.0
 _MAX_STEPS = 5000
 

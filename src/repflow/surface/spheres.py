@@ -35,11 +35,16 @@ def interpolate(
     values: NDArray[Any], corners: NDArray[Any], weights: NDArray[Any]
 ) -> NDArray[np.float32]:
     """Maps (..., V) at points given by their triangles' `corners` and `weights`, both (P, 3)."""
-    sampled = values[..., corners]
-    total = np.nansum(sampled * weights, axis=-1)
-    known = (~np.isnan(sampled) * weights).sum(axis=-1)
-    nearest = sampled[..., np.arange(len(corners)), weights.argmax(axis=1)]
-    return (total / np.where(np.isnan(nearest), np.nan, known)).astype(np.float32)
+
+    def weighted(maps: NDArray[Any]) -> NDArray[Any]:
+        return np.einsum("...pc,pc->...p", maps.take(corners, axis=-1), weights)
+
+    missing = np.isnan(values)
+    total = weighted(np.where(missing, 0, values))
+    if missing.any():
+        nearest = np.take_along_axis(corners, weights.argmax(axis=1)[:, None], axis=1)[:, 0]
+        total /= np.where(missing[..., nearest], np.nan, weighted(~missing))
+    return total.astype(np.float32)
 
 
 def _barycentric(

@@ -1,0 +1,41 @@
+"""A value for each tessel, drawn on the common mesh."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from repflow.io.atlases import FS_LR_VERTICES
+from repflow.io.group_maps import by_hemisphere
+from repflow.io.surfaces import read_labels
+from repflow.report.surface_flat import FlatMap
+from repflow.report.surface_inflated import Brain
+from repflow.report.surface_paint import Scale
+from repflow.settings.surface import Flat
+
+
+def tessel_figures(
+    label_files: Iterable[Path], maps: Mapping[str, Mapping[str, float]], flat: Flat | None
+) -> dict[str, Figure]:
+    """A figure for each of `maps`, which gives values by tessel under the label of their scale.
+
+    They are flat maps if `flat` shows a hemisphere with tessels, and otherwise inflated views.
+    """
+    tessels = {hemi: read_labels(path)[1] for hemi, path in by_hemisphere(label_files).items()}
+    ground = FlatMap.of(flat) if flat and flat.hemi in tessels else Brain.of_group([*tessels])
+    figures = {}
+    for label, values in maps.items():
+        sides = {hemi: np.full(FS_LR_VERTICES, np.nan) for hemi in tessels}
+        for hemi, areas in tessels.items():
+            for name, vertices in areas.items():
+                sides[hemi][vertices] = values.get(name, np.nan)
+        scale = Scale.around_zero(sides.values(), label)
+        low = scale.low if any(value < 0 for value in values.values()) else 0
+        scale = replace(scale, low=low, fade=False)
+        if isinstance(ground, FlatMap):
+            figures[label] = ground.figure({label: sides[ground.hemi]}, scale)
+        else:
+            figures[label] = ground.map_figure({label: sides}, scale)
+    return figures
