@@ -83,5 +83,94 @@ rule template_warp:
         "../scripts/template_warp.py"
 
 
+def quality_given(wildcards):
+    """Our own jobs have measured their runs; those of other sources are read here."""
+    found, subject = preprocess_found(wildcards), wildcards.subject
+    runs, ours = study.runs(subject, wildcards.task), settings.preprocess.source == "builtin"
+    measures = rules.preprocess.output.quality
+    surfaces = rules.surfaces.output.white, rules.surfaces.output.pial
+    return {
+        "measured": [
+            [run["stem"], made(measures.format(subject=subject, run=run["id"]))]
+            for run in runs
+            if ours
+        ],
+        "ready": [[run["stem"], found["ready"][run["id"]]] for run in runs if not ours],
+        "t1w": found.get("t1w_in_space", found["t1w"]),
+        "surfaces": [
+            [made(path.format(subject=subject, hemi=hemi)) for path in surfaces]
+            for hemi in study.manifest(subject)["surface"]["surfaces"]
+        ],
+    }
+
+
+rule quality:
+    input:
+        outputs_in(quality_given),
+    output:
+        table="sub-{subject}/quality/sub-{subject}_task-{task}_quality.tsv",
+        section="figures/sub-{subject}_task-{task}_quality.json",
+    log:
+        "logs/quality/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 4 * size.voxels * (size.longest_run + 4 * size.runs)),
+        runtime=study.minutes(lambda size: 2e-8 * size.voxels * size.volumes),
+    params:
+        recipe=study.recipe("quality", given=quality_given),
+    script:
+        "../scripts/quality.py"
+
+
+def quality_summary_given(wildcards):
+    subjects = study.subjects(wildcards.task)
+    found = [study.manifest(subject)["preprocess"] for subject in subjects]
+    acquired = [
+        of_subject["acquisitions"][run["id"]] | {"t1w": of_subject["t1w"]}
+        for subject, of_subject in zip(subjects, found)
+        for run in study.runs(subject, wildcards.task)
+        if "acquisitions" in of_subject
+    ]
+    steps = {
+        "discarded": settings.preprocess.discard_volumes,
+        "spaces": sorted({of_subject["space"] for of_subject in found}),
+        "slice_timing": sum(bool(run["slices"]) for run in acquired),
+        "distortion": sum(bool(run["field"]) for run in acquired),
+        "coregistration": sum(bool(run["t1w"]) for run in acquired)
+        * settings.preprocess.coregister,
+    }
+    return {"subjects": subjects, "steps": steps}
+
+
+rule quality_summary:
+    input:
+        tables=study.each_subject(rules.quality.output.table),
+    output:
+        table="group/task-{task}_quality.tsv",
+        section="figures/task-{task}_preprocessing.json",
+    log:
+        "logs/quality_summary/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "quality_summary", settings=["preprocess.source"], given=quality_summary_given
+        ),
+    script:
+        "../scripts/quality_summary.py"
+
+
 if study.kind == "bids" and settings.preprocess.source == "builtin":
     study.want("preprocess", subject=[rules.preprocess.output.bold])
+
+if study.kind == "bids" and settings.preprocess.reports_quality:
+    study.want(
+        "preprocess",
+        subject=[rules.quality.output.table],
+        group=[rules.quality_summary.output.table],
+        sections=[rules.quality_summary.output.section, rules.quality.output.section],
+    )

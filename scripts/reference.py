@@ -18,7 +18,7 @@ with running() as job:
     if t1w := job.given["t1w"]:
         fit = coregister(reference, read_anatomy(t1w))
         to_t1w = fit.transform
-        measures = {"MutualInformation": fit.information, "Sharpness": fit.sharpness}
+        measures = {"Match": fit.match, "Sharpness": fit.sharpness}
         update_sidecar(job.output.transform, measures)
         if not fit.sharpness >= MIN_SHARPNESS:
             warn(

@@ -10,6 +10,7 @@ from repflow.inputs.survey import Run, SubjectSurvey
 from repflow.io import fmriprep
 from repflow.io.bids import BidsFile, Dataset
 from repflow.io.images import read_header, same_grid
+from repflow.io.quality import CONFOUNDS
 from repflow.io.tables import read_table
 
 WARP = "sub-{subject}/anat/sub-{subject}_from-MNI152NLin2009aSym_to-T1w_mode-points_xfm.nii.gz"
@@ -57,7 +58,7 @@ def _builtin(survey: SubjectSurvey) -> dict[str, Any]:
             skip=0,
             reference_time=slices["reference_time"] if slices else _start_time(survey, run),
         )
-    return {"ready": ready, "acquisitions": acquisitions}
+    return {"ready": ready, "acquisitions": acquisitions, "confound_columns": list(CONFOUNDS)}
 
 
 def _as_they_are(survey: SubjectSurvey) -> dict[str, Any]:

@@ -33,35 +33,35 @@ COLUMNS = {
     "coverage": "Share of the reference's brain that every volume holds",
     "flags": "Reasons to look at the run before trusting it",
 }
-_MOTION_MEANINGS = (
+_MOTIONS = (
     *(f"Translation along {axis}, mm" for axis in "xyz"),
     *(f"{name}, radians" for name in ("Pitch", "Roll", "Yaw")),
 )
+#: The columns that every table of confounds has, under fMRIPrep's names.
+CONFOUNDS = {
+    **{
+        name: f"{motion}, to the first run's first volume, as in SPM"
+        for name, motion in zip(MOTION_COLUMNS, _MOTIONS, strict=True)
+    },
+    "framewise_displacement": "Summed absolute change in motion, mm, at a radius of 50 mm",
+    "dvars": "Root mean square change in the brain, whose median intensity is set to 1000",
+    "global_signal": "Mean intensity in the brain",
+    **{f"{name}_derivative1": f"Change in {name} since the last volume" for name in MOTION_COLUMNS},
+    **{f"{name}_power2": f"Square of {name}" for name in MOTION_COLUMNS},
+    **{f"{name}_derivative1_power2": f"Square of {name}_derivative1" for name in MOTION_COLUMNS},
+}
 
 
 def write_confounds(path: Path, motion: Array, signal: Signal) -> None:
-    """Write a row for each kept volume, under fMRIPrep's column names."""
-    jumps, expansions = framewise_displacement(motion), {}
-    columns = {}
-    for name, meaning, values in zip(MOTION_COLUMNS, _MOTION_MEANINGS, motion.T, strict=True):
-        columns[name] = (values + 0.0, f"{meaning}, to the first run's first volume, as in SPM")
-        change = np.diff(values, prepend=np.nan)
-        expansions |= {
-            f"{name}_derivative1": (change, f"Change in {name} from the volume before"),
-            f"{name}_power2": (values**2, f"Square of {name}"),
-            f"{name}_derivative1_power2": (change**2, f"Square of {name}_derivative1"),
-        }
-    columns |= {
-        "framewise_displacement": (jumps, "Summed absolute change in motion, mm, at 50 mm radius"),
-        "dvars": (signal.dvars, "Root mean square change in the brain, its median being 1000"),
-        "global_signal": (signal.global_signal, "Mean intensity in the brain"),
-    } | expansions
-    for number, volume in enumerate(np.flatnonzero(jumps > JERK_MM)):
-        meaning = f"1 in one volume whose framewise displacement is above {JERK_MM} mm"
-        columns[f"motion_outlier{number:02}"] = (np.arange(len(jumps)) == volume, meaning)
-    rows = zip(*(values.tolist() for values, _ in columns.values()), strict=True)
-    meanings = {name: meaning for name, (_, meaning) in columns.items()}
-    write_table(path, (dict(zip(columns, row, strict=True)) for row in rows), meanings)
+    """Write a row for each kept volume: `CONFOUNDS`, and a column for each jerk of the head."""
+    jumps, change = framewise_displacement(motion), np.diff(motion, axis=0, prepend=np.nan)
+    outliers = np.flatnonzero(jumps > JERK_MM)
+    meaning = f"1 in one volume whose framewise displacement is above {JERK_MM} mm"
+    columns = CONFOUNDS | {f"motion_outlier{number:02}": meaning for number in range(len(outliers))}
+    marks = np.arange(len(jumps))[:, None] == outliers
+    measures = (jumps, signal.dvars, signal.global_signal)
+    values = np.column_stack([motion + 0.0, *measures, change, motion**2, change**2, marks])
+    write_table(path, (dict(zip(columns, row, strict=True)) for row in values.tolist()), columns)
 
 
 def write_quality(path: Path, quality: RunQuality) -> None:

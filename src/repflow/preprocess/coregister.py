@@ -1,5 +1,10 @@
-"""Rigid registration across contrasts: a wide search, then mutual information."""
+"""Rigid registration across contrasts, by correlation within small patches.
 
+Each patch may relate the two images' intensities in its own way, so neither inverted contrast
+nor a bias field matters, and folds count as much as the outline of the head.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,92 +14,151 @@ from repflow.preprocess.filters import flatten_bias, smooth
 from repflow.preprocess.geometry import Array, Volume, rigid_matrix, transform_points, voxel_sizes
 from repflow.preprocess.spline import Spline
 
-#: Resolution (FWHM, mm), points, intensity bins, and how many candidates are refined.
-_SCALES = ((10.0, 2_000, 12, 12), (5.0, 10_000, 24, 3), (2.5, 60_000, 32, 1))
+#: Resolution (FWHM, mm), half a patch's width (mm), and the number of patches.
+_COARSE, _MIDDLE, _FINE = (6.0, 10.0, 80), (4.0, 8.0, 300), (2.5, 8.0, 1500)
+_POINTS_PER_PATCH = 32
+# Patches whose variance is far below this, with tissue at 1, are flat and count for nothing.
+_FLAT_VARIANCE = 1e-4
 _SEARCH_STEP_MM, _SEARCH_STEPS = 9.0, 5
-_SEARCH_PITCHES = np.radians([0, -18, 18])
+#: Pitch, roll and yaw in degrees, in the order they are searched. Slabs are mostly pitched.
+_SEARCH_TURNS = (
+    ((0, 0, 0),),
+    ((-14, 0, 0), (14, 0, 0)),
+    ((0, -10, -10), (0, -10, 10), (0, 10, -10), (0, 10, 10)),
+)
+_PEAKS_PER_TURN, _FINALISTS = 10, 5
 _HEAD_RADIUS_MM = 60.0
 _PROBE_MM = 6.0
+_SURE_SHARPNESS = 0.45
 
 
 @dataclass(frozen=True)
 class Coregistration:
     """`transform` takes the moving image's world to the target's.
 
-    `information` is their mutual information in bits, and `sharpness` the share of it that is
-    lost by shifting 6 mm. Images whose folds match lose much; a chance fit loses little.
+    `match` is the mean squared correlation within patches, and `sharpness` the share of it that
+    is lost by shifting 6 mm (or two voxels). Matching folds lose much; a chance fit loses little.
     """
 
     transform: Array
-    information: float
+    match: float
     sharpness: float
 
 
 @dataclass(frozen=True)
 class _Similarity:
-    """Mutual information between points scattered over one image and another image."""
+    """Patches of points (patches, n, 3) with their values in one image, and another image."""
 
     points: Array
-    rows: Array
-    bins: int
+    values: Array
     target: Spline
+    fwhm_mm: float
     reach: float = 0.0
 
     @classmethod
     def of(
-        cls, moving: Volume, target: Volume, points: Array, fwhm_mm: float, bins: int
+        cls, moving: Volume, target: Volume, centres: Array, scale: tuple[float, float, int]
     ) -> "_Similarity":
+        """Patches around some of the voxels `centres`, off the grid so that none is favoured."""
+        fwhm_mm, radius_mm, count = scale
+        sizes, last = voxel_sizes(moving.affine), np.array(moving.data.shape) - 1
+        offsets = np.random.default_rng(0).uniform(-1, 1, (count, _POINTS_PER_PATCH, 3))
+        chosen = centres[np.linspace(0, len(centres) - 1, count).astype(int), None]
+        voxels = chosen + offsets * np.maximum(radius_mm / sizes, 2)
+        mirrored = np.clip(last - np.abs(last - np.abs(voxels)), 0, last)
+        points = np.ascontiguousarray(transform_points(moving.affine, mirrored))
         source, other = (
             Spline.of(image, np.sqrt(max(fwhm_mm**2 - voxel_sizes(image.affine).min() ** 2, 0)))
             for image in (moving, target)
         )
-        values = source.sample(points)[0]
-        rows = np.clip(values * bins / np.quantile(values, 0.995), 0, bins - 1).astype(np.int64)
-        per_bin = np.float32(np.quantile(other.coefficients[::2, ::2, ::2], 0.998) / (bins - 1))
-        return cls(points, rows, bins, Spline(other.coefficients / per_bin, other.to_voxel))
+        return cls(points, source.sample(points)[0], other, fwhm_mm)
 
     def __call__(self, transform: Array) -> float:
-        """Bits per point. Points that miss the target add none, so small overlaps cannot win."""
-        counts = np.full((self.bins, self.bins), 1e-9)
+        """Mean r². Points that miss the target add nothing, so a small overlap cannot win."""
         matrix = self.target.to_voxel @ transform
-        kernels.joint_histogram(
-            self.target.coefficients, matrix, self.points, self.rows, self.reach, counts
+        return kernels.patch_correlation(
+            self.target.coefficients, matrix, self.points, self.values, self.reach, _FLAT_VARIANCE
         )
-        by_row, by_column = counts.sum(axis=1), counts.sum(axis=0)
-        expected = by_row[:, None] * (by_column / by_column.sum())
-        return float(np.vdot(counts, np.log2(counts / expected))) / len(self.points)
 
     def within(self, transform: Array) -> "_Similarity":
-        """Keep to the points that now overlap, so that more overlap is no longer rewarded."""
-        inside = self.target.sample(transform_points(transform, self.points))[1] > 1
-        if inside.sum() < 100:
+        """Keep to the patches that now overlap, so that more overlap is no longer rewarded."""
+        depths = self.target.sample(transform_points(transform, self.points))[1]
+        inside = (depths > 0).all(axis=1)
+        if inside.mean() < 0.1:
             return self
-        return replace(self, points=self.points[inside], rows=self.rows[inside], reach=1e9)
+        return replace(self, points=self.points[inside], values=self.values[inside], reach=1e9)
+
+    def climb(self, start: Array) -> Array:
+        """The nearest maximum."""
+        from scipy.optimize import minimize
+
+        centre = self.points.mean(axis=(0, 1))
+        units = self.fwhm_mm / 2 * np.repeat([1, 1 / _HEAD_RADIUS_MM], 3)
+
+        def transform(parameters: Array) -> Array:
+            return start @ rigid_matrix(parameters * units, centre)
+
+        def cost_and_gradient(parameters: Array) -> tuple[float, Array]:
+            here = self(transform(parameters))
+            beside = [self(transform(parameters + step)) for step in 0.01 * np.eye(6)]
+            return -here, (here - np.array(beside)) / 0.01
+
+        limits = {"maxfun": 30, "ftol": 1e-5, "gtol": 1e-4, "maxls": 5}
+        best = minimize(cost_and_gradient, np.zeros(6), jac=True, method="L-BFGS-B", options=limits)
+        return transform(best.x)
 
 
 def coregister(moving: Volume, target: Volume, start: Array | None = None) -> Coregistration:
     """Register an image, which may be a thin slab, to an image of the same head.
 
-    Without a `start`, positions up to 45 mm from what the headers say are searched, and as far
-    around the position that joins the two images' centres.
+    A `start` is only refined. Without one, the search widens until a fit is sharp: from the
+    headers' position and the one that joins the images' centres, to 45 mm and 14° around both.
     """
     moving, target = flatten_bias(moving), flatten_bias(target)
-    candidates = [] if start is None else [start]
-    for scale, (fwhm_mm, count, bins, kept) in enumerate(_SCALES):
-        if scale == 0 and start is not None:
-            continue
-        similarity = _Similarity.of(moving, target, _scatter(moving, count), fwhm_mm, bins)
-        candidates = candidates or _search(similarity, _centre(moving), _centre(target))
-        refined = [
-            _climb(similarity.within(candidate) if scale else similarity, candidate, fwhm_mm)
-            for candidate in candidates[:kept]
-        ]
-        candidates = sorted(refined, key=similarity, reverse=True)
-    best = candidates[0]
-    similarity = similarity.within(best)
-    shifts = _PROBE_MM * np.vstack([np.eye(6)[:3], -np.eye(6)[:3]])
-    peak, beside = similarity(best), np.mean([similarity(rigid_matrix(s) @ best) for s in shifts])
-    return Coregistration(best, peak, float(1 - beside / peak) if peak > 1e-6 else 0.0)
+    tissue = _interior(moving, 0.5)
+    middle, fine = (_Similarity.of(moving, target, tissue, scale) for scale in (_MIDDLE, _FINE))
+    probe_mm = max(_PROBE_MM, 2 * voxel_sizes(moving.affine).min())
+    shifts = [rigid_matrix(side * probe_mm * axis) for axis in np.eye(6)[:3] for side in (-1, 1)]
+    fits = []
+    for candidates in _candidates(moving, target, tissue) if start is None else [[start]]:
+        rough = max(map(middle.climb, candidates), key=middle)
+        overlap = fine.within(rough)
+        found = overlap.climb(rough)
+        beside = np.mean([overlap(shift @ found) for shift in shifts])
+        sharpness = float(1 - beside / peak) if (peak := overlap(found)) > 1e-6 else 0.0
+        fits.append(Coregistration(found, fine(found), sharpness))
+        best = max(fits, key=lambda fit: fit.match)
+        if best.sharpness >= _SURE_SHARPNESS:
+            break
+    return best
+
+
+def _interior(image: Volume, share: float) -> Array:
+    """The voxels (n, 3) with at least this share of tissue around them."""
+    around = smooth(image.data > 0.5, image.affine, 12)
+    return np.argwhere(share * around.max() <= around.T)[:, ::-1]
+
+
+def _candidates(moving: Volume, target: Volume, tissue: Array) -> Iterator[list[Array]]:
+    """Ever more distant positions to try, a few at a time."""
+    centre = transform_points(moving.affine, tissue.mean(axis=0))
+    apart = _centre(target) - centre
+    whole = _Similarity.of(moving, target, tissue, _COARSE)
+    yield [whole.climb(start) for start in (np.eye(4), rigid_matrix([*apart, 0, 0, 0]))]
+    steps = np.arange(-_SEARCH_STEPS, _SEARCH_STEPS + 1)
+    cube = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
+    ball = cube[np.linalg.norm(cube, axis=1) <= _SEARCH_STEPS + 0.2]
+    shifts = np.unique([*ball, *(ball + np.round(apart / _SEARCH_STEP_MM))], axis=0)
+    # The brain's outline guides from afar, but can also settle on the scalp's.
+    deep = _Similarity.of(moving, target, _interior(moving, 0.95), _COARSE)
+    for turns in _SEARCH_TURNS:
+        for similarity in (deep, whole):
+            peaks = [
+                similarity.climb(peak)
+                for turn in np.radians(turns)
+                for peak in _peaks(similarity, rigid_matrix([0, 0, 0, *turn], centre), shifts)
+            ]
+            yield sorted(peaks, key=similarity, reverse=True)[:_FINALISTS]
 
 
 def _centre(image: Volume) -> Array:
@@ -104,49 +168,12 @@ def _centre(image: Volume) -> Array:
     return transform_points(image.affine, np.array(voxel))
 
 
-def _scatter(image: Volume, count: int) -> Array:
-    """World points in and just around the tissue, off the grid so that none is favoured."""
-    near = np.argwhere(smooth(image.data > 0.4, image.affine, 8).T > 0.15)[:, ::-1]
-    rng = np.random.default_rng(0)
-    count = min(count, 2 * len(near))
-    voxels = near[np.sort(rng.integers(len(near), size=count))] + rng.uniform(-0.5, 0.5, (count, 3))
-    return transform_points(image.affine, np.clip(voxels, 0, np.array(image.data.shape) - 1))
-
-
-def _search(similarity: _Similarity, centre: Array, target_centre: Array) -> list[Array]:
-    """The headers' position, then the peaks of a grid of shifts and pitches, best first."""
-    steps = np.arange(-_SEARCH_STEPS, _SEARCH_STEPS + 1)
-    cube = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
-    ball = cube[np.linalg.norm(cube, axis=1) <= _SEARCH_STEPS + 0.2]
-    apart = np.round((target_centre - centre) / _SEARCH_STEP_MM)
-    shifts = np.unique(np.vstack([ball, ball + apart]), axis=0) * _SEARCH_STEP_MM
-    peaks = []
-    for pitch in _SEARCH_PITCHES:
-        transforms = np.tile(rigid_matrix([0, 0, 0, pitch, 0, 0], centre), (len(shifts), 1, 1))
-        transforms[:, :3, 3] += shifts
-        scores = np.array([similarity(transform) for transform in transforms])
-        for _ in range(_SCALES[0][3] // len(_SEARCH_PITCHES)):
-            best = np.argmax(scores)
-            peaks.append((scores[best], transforms[best]))
-            scores[np.linalg.norm(shifts - shifts[best], axis=1) < 1.5 * _SEARCH_STEP_MM] = -1
-    return [np.eye(4), *(transform for _, transform in sorted(peaks, key=lambda p: -p[0]))]
-
-
-def _climb(similarity: _Similarity, start: Array, fwhm_mm: float) -> Array:
-    """The nearest maximum, with parameters in units of the resolution."""
-    from scipy.optimize import minimize
-
-    centre = similarity.points.mean(axis=0)
-    units = fwhm_mm / 2 * np.repeat([1, 1 / _HEAD_RADIUS_MM], 3)
-
-    def transform(parameters: Array) -> Array:
-        return start @ rigid_matrix(parameters * units, centre)
-
-    def cost_and_gradient(parameters: Array) -> tuple[float, Array]:
-        here = similarity(transform(parameters))
-        beside = [similarity(transform(parameters + step)) for step in 0.01 * np.eye(6)]
-        return -here, (here - np.array(beside)) / 0.01
-
-    options = {"maxfun": 40, "ftol": 1e-5, "gtol": 1e-4, "maxls": 5}
-    found = minimize(cost_and_gradient, np.zeros(6), jac=True, method="L-BFGS-B", options=options)
-    return transform(found.x)
+def _peaks(similarity: _Similarity, turn: Array, shifts: Array) -> Iterator[Array]:
+    """The best of a grid of shifts (in steps) after a turn, no two of them neighbours."""
+    transforms = np.tile(turn, (len(shifts), 1, 1))
+    transforms[:, :3, 3] += shifts * _SEARCH_STEP_MM
+    scores = np.array([similarity(transform) for transform in transforms])
+    for _ in range(_PEAKS_PER_TURN):
+        best = np.argmax(scores)
+        yield transforms[best]
+        scores[np.linalg.norm(shifts - shifts[best], axis=1) < 1.2] = -1

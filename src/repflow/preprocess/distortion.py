@@ -90,7 +90,7 @@ def place_fieldmap(fieldmap: Fieldmap, encoding: PhaseEncoding, template: Volume
     for _ in range(_PLACEMENT_ROUNDS):
         placed = Distortion(field.moved(np.linalg.inv(fit.transform)), encoding, template.affine)
         fit = coregister(placed.undo(template), fieldmap.magnitude, start=fit.transform)
-    if fit.information < 0.95 * uncorrected.information:
+    if fit.match < 0.98 * uncorrected.match:
         warn(
             "Distortion correction made the run less like the fieldmap's magnitude image. Check "
             "the sign of PhaseEncodingDirection, the readout time and the echo times."

@@ -151,19 +151,27 @@ def normal_equations(
 
 
 @compiled
-def joint_histogram(
-    coefficients: Array, matrix: Array, points: Array, rows: Array, reach: float, counts: Array
-) -> None:
-    """Count each point's row against its value, shared between the two nearest columns.
+def patch_correlation(
+    coefficients: Array, matrix: Array, points: Array, known: Array, reach: float, flat: float
+) -> float:
+    """Mean over patches (patches, n, 3) of r² between the `known` values and the image's.
 
-    Points further than `reach` voxels outside the image do not count.
+    Points further than `reach` voxels outside the image add nothing. `flat` is added to variances.
     """
-    last = counts.shape[1] - 1.001
-    for n in range(len(points)):
-        i, j, k = _apply(matrix, points[n, 0], points[n, 1], points[n, 2])
-        weight = min(_depth(coefficients, i, j, k) + reach, 1.0)
-        if weight > 0:
-            value = min(max(_value(coefficients, i, j, k), 0.0), last)
-            column = min(max(int(value), 0), counts.shape[1] - 2)
-            counts[rows[n], column] += weight * (column + 1 - value)
-            counts[rows[n], column + 1] += weight * (value - column)
+    total = 0.0
+    for patch in range(points.shape[0]):
+        count, x, y, xx, xy, yy = 1e-9, 0.0, 0.0, 0.0, 0.0, 0.0
+        for n in range(points.shape[1]):
+            i, j, k = _apply(matrix, points[patch, n, 0], points[patch, n, 1], points[patch, n, 2])
+            weight = min(_depth(coefficients, i, j, k) + reach, 1.0)
+            if weight > 0:
+                ours, theirs = known[patch, n], _value(coefficients, i, j, k)
+                count += weight
+                x += weight * ours
+                y += weight * theirs
+                xx += weight * ours * ours
+                xy += weight * ours * theirs
+                yy += weight * theirs * theirs
+        spread = (xx - x * x / count + flat * count) * (yy - y * y / count + flat * count)
+        total += count * (xy - x * y / count) ** 2 / spread
+    return total / known.size

@@ -12,7 +12,7 @@ MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 #: Power et al. (2012) turn rotations into mm on a sphere of this radius, and censor above 0.5 mm.
 HEAD_RADIUS_MM, JERK_MM = 50.0, 0.5
 #: Below this `Coregistration.sharpness`, or this match of detail, a registration is doubtful.
-MIN_SHARPNESS, MIN_RUN_MATCH, MIN_TEMPLATE_MATCH = 0.2, 0.7, 0.55
+MIN_SHARPNESS, MIN_RUN_MATCH, MIN_TEMPLATE_MATCH = 0.4, 0.7, 0.55
 _MAX_JUMP_MM = 3.0
 _SPIKE_RATIO = 3.0
 _MIN_COVERAGE = 0.85
@@ -67,8 +67,8 @@ class RunQuality:
             "coverage": self.coverage,
         }
 
-    def flags(self) -> list[str]:
-        """Reasons to look at the run before trusting it."""
+    def flags(self, usual_tsnr: float = 0.0) -> list[str]:
+        """Reasons to look at the run; `usual_tsnr` is that of the subject's other runs."""
         flags, dvars = [], self.signal.dvars
         if self.motion is not None:
             jumps = framewise_displacement(self.motion)[1:]
@@ -86,7 +86,9 @@ class RunQuality:
                 f"a spike at volume {ratios.argmax() + unsteady + 1} "
                 f"(DVARS {ratios.max():.1f} times its median)"
             )
-        if (tsnr := np.median(self.signal.tsnr[self.signal.brain])) < _MIN_TSNR:
+        if (tsnr := np.median(self.signal.tsnr[self.signal.brain])) < max(
+            _MIN_TSNR, usual_tsnr / 2
+        ):
             flags.append(f"a median tSNR of only {tsnr:.1f}")
         if self.match is not None and not self.match >= MIN_RUN_MATCH:
             flags.append(f"a poor match to the reference run (r = {self.match:.2f})")

@@ -7,7 +7,7 @@ import numpy as np
 
 from repflow.preprocess import kernels
 from repflow.preprocess.coregister import coregister
-from repflow.preprocess.filters import bright_level, flatten_bias, foreground, smooth
+from repflow.preprocess.filters import flatten_bias, foreground, smooth
 from repflow.preprocess.geometry import Array, Volume, grid_points, rigid_matrix, voxel_sizes
 from repflow.preprocess.spline import Spline
 
@@ -16,8 +16,8 @@ _COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
 _MAX_ITERATIONS = 50
 _HEAD_RADIUS_MM = 60.0
 _TEMPLATE_VOLUMES = 11
-_GAIN_FWHM_MM = 25.0
-_GAIN_ROUNDS = 3
+_GAIN_FWHM_MM = 30.0
+_GAIN_ROUNDS, _GAIN_STEPS = 3, 4
 _SURE_MATCH = 0.9
 
 
@@ -59,8 +59,11 @@ class _Level:
         return cls(fwhm_mm, tolerance_mm, centre, points, design, design.T @ design)
 
     def fit(self, moving: Volume, to_moving: Array) -> Array:
-        """Improve the transform from the target's world to the moving image's."""
-        spline = Spline.of(moving, self.fwhm_mm)
+        """Improve the transform from the target's world to the moving image's.
+
+        It stays as it is if the image is empty, or nothing like the target.
+        """
+        spline, start = Spline.of(moving, self.fwhm_mm), to_moving
         ridge = 1e-9 * np.diag(np.diag(self.hessian))
         for _ in range(_MAX_ITERATIONS):
             hessian, score = self.hessian + ridge, np.zeros(8)
@@ -69,16 +72,17 @@ class _Level:
                 spline.coefficients, matrix, self.points, self.design, hessian, score
             )
             solution = np.linalg.solve(hessian, score)
-            if solution[6] <= 0:  # an empty volume, or no overlap: nothing to follow
-                break
-            step = solution[:6] / solution[6]
+            if (gain := solution[6]) <= 0:
+                return start
+            step = solution[:6] / gain
             size = np.linalg.norm(step)
             step *= min(1, self.fwhm_mm / max(size, 1e-12))
             step[3:] /= _HEAD_RADIUS_MM
             to_moving = to_moving @ rigid_matrix(-step, self.centre)
             if size < self.tolerance_mm:
                 break
-        return to_moving
+        # In a likeness, the target accounts for the brightness, and the offset for little of it.
+        return to_moving if gain > solution[7] else start
 
 
 def estimate_motion(run: Array, target: Volume, threads: int = 1) -> Array:
@@ -138,22 +142,28 @@ def align_runs(moving: Volume, target: Volume) -> tuple[Array, float]:
 def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, float]:
     """Alternate between giving the target the moving image's bias field and fitting."""
     spline, (shape, affine) = Spline.of(moving), (target.data.shape, target.affine)
-    floor = 1e-3 * bright_level(target.data)
     for _ in range(_GAIN_ROUNDS):
         resliced, outside = spline.resample(shape, to_moving @ affine)
-        if outside.all():
+        if min(resliced[~outside].sum(), target.data[~outside].sum()) <= 0:
             return to_moving, 0.0
-        ours, theirs = (
-            np.maximum(smooth(np.where(outside, 0, data), affine, _GAIN_FWHM_MM), 0)
-            for data in (target.data, resliced)
-        )
-        gain = (theirs + floor * theirs.sum() / (ours.sum() or 1)) / (ours + floor)
-        matched = Volume(target.data * gain, affine)
-        if not matched.data.any():
-            return to_moving, 0.0
+        matched = _with_bias_of(target, resliced, ~outside)
         to_moving = _Level.of(matched, *_FINE).fit(moving, to_moving)
     resliced, outside = spline.resample(shape, to_moving @ affine)
     return to_moving, _detail_correlation(matched, resliced, ~outside)
+
+
+def _with_bias_of(image: Volume, other: Array, covered: Array) -> Volume:
+    """Multiply an image by a smooth gain until its local brightness is that of the other."""
+
+    def brightness(data: Array) -> Array:
+        local = smooth(np.maximum(data, 0) * covered, image.affine, _GAIN_FWHM_MM)
+        return local + 1e-3 * local.mean()
+
+    matched, wanted = image.data, brightness(other)
+    # One ratio falls short at the edge of the brain, where the average is one-sided.
+    for _ in range(_GAIN_STEPS):
+        matched = matched * wanted / brightness(matched)
+    return Volume(matched, image.affine)
 
 
 def _detail_correlation(target: Volume, other: Array, covered: Array) -> float:
