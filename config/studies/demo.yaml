@@ -11,3 +11,11 @@ distances:
     single_finger: [1, 2, 3, 4, 5]
     multi_finger: [135, 153, 315, 351, 513, 531]
   mds: {rotate_to: single_finger}
+
+sequences: true
+
+pcm:
+  conditions: [135, 153, 315, 351, 513, 531]
+  models:
+    first_finger: {first_finger: measured}
+    sequence: {sequence: true}

@@ -23,3 +23,18 @@ distances:
   mds: {rotate_to: single_finger}
 
 compare_tasks: {reference: active, other: passive}
+
+sequences: true
+
+pcm:
+  conditions: [135135, 153153, 315315, 351351, 513513, 531531]
+  models:
+    first_finger: {first_finger: measured}
+    transitions2: {transitions: 2}
+    transitions3: {transitions: 3}
+    transitions4: {transitions: 4}
+    transitions5: {transitions: 5}
+    sequence: {sequence: true}
+    first_finger+sequence: {components: [first_finger, sequence]}
+  mixtures: true
+  reference_task: active

@@ -16,3 +16,18 @@ rois:
   SMA: {hemi: L}
   SPLa: {hemi: L}
   SPLp: {hemi: L}
+
+sequences: true
+
+pcm:
+  models:
+    first_finger:
+      # No single fingers were scanned. This is their G in Yokoi and Diedrichsen (2019).
+      first_finger:
+        1: [1.449, -0.396, -0.392]
+        3: [-0.396, 0.434, -0.186]
+        5: [-0.392, -0.186, 0.684]
+    transitions2: {transitions: 2}
+    sequence: {sequence: true}
+    first_finger+sequence: {components: [first_finger, sequence]}
+  mixtures: true

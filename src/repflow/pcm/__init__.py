@@ -1,5 +1,7 @@
 """Pattern component modelling: models of the second moment, their likelihood and comparison."""
 
+from repflow.pcm.comparison import Comparison, compare_models
+from repflow.pcm.family import component_evidence, family_members
 from repflow.pcm.fit import Fit, fit_crossvalidated, fit_fixed, fit_group, fit_individual
 from repflow.pcm.likelihood import log_likelihood
 from repflow.pcm.models import (
@@ -10,9 +12,16 @@ from repflow.pcm.models import (
     FreeModel,
     NonlinearModel,
 )
+from repflow.pcm.sequences import (
+    first_finger_contrasts,
+    first_finger_moment,
+    sequence_moment,
+    transition_moment,
+)
 from repflow.pcm.statistics import Statistics, summarise
 
 __all__ = [
+    "Comparison",
     "ComponentModel",
     "CorrelationModel",
     "FeatureModel",
@@ -21,10 +30,17 @@ __all__ = [
     "FreeModel",
     "NonlinearModel",
     "Statistics",
+    "compare_models",
+    "component_evidence",
+    "family_members",
+    "first_finger_contrasts",
+    "first_finger_moment",
     "fit_crossvalidated",
     "fit_fixed",
     "fit_group",
     "fit_individual",
     "log_likelihood",
+    "sequence_moment",
     "summarise",
+    "transition_moment",
 ]

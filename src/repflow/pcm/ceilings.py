@@ -1,8 +1,9 @@
-"""Noise ceilings: how well the measured G of the group explains each subject."""
+"""The group's measured G, which gives the noise ceilings."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repflow.errors import warn
 from repflow.patterns.data import Patterns
@@ -11,49 +12,53 @@ from repflow.pcm.models import nearest_moment
 from repflow.pcm.statistics import Array
 
 
-def measured_moment(subjects: Sequence[Patterns], conditions: Sequence[str]) -> Array:
-    """The group's mean cross-validated G, centred, with negative eigenvalues set to zero."""
-    estimates = _estimates(subjects, conditions, centred=True)
-    return _pooled(np.nansum(estimates, axis=0), np.isfinite(estimates).sum(axis=0), centred=True)
+def geometry(patterns: Patterns, conditions: Sequence[str], centred: bool) -> Array:
+    """What is averaged over subjects: the cross-validated G, with NaN where it is unknown.
+
+    `centred` suits fixed run effects, and gives distances instead, since subjects with different
+    conditions have different centres.
+    """
+    chosen = patterns.select(conditions)
+    if not chosen.conditions:
+        return np.full((len(conditions), len(conditions)), np.nan)
+    estimate = crossnobis(chosen) if centred else second_moment(chosen)
+    return aligned(estimate, chosen.conditions, conditions)
+
+
+def mean_moment(geometries: Array, centred: bool) -> Array:
+    """The mean G of the subjects' `geometry`, with its negative eigenvalues set to zero."""
+    return _pooled(np.nansum(geometries, axis=0), np.isfinite(geometries).sum(axis=0), centred)
 
 
 def ceiling_moments(
-    subjects: Sequence[Patterns], conditions: Sequence[str], centred: bool = True
+    geometries: Array, present: NDArray[np.bool_], centred: bool
 ) -> tuple[Array, Array]:
-    """For each subject, the mean cross-validated G of the others (lower) and of all (upper).
+    """For each subject, the `mean_moment` of the others (lower) and of everyone (upper).
 
-    Both are (subjects, conditions, conditions), and zero for conditions that the subject lacks.
-    `centred` suits fixed run effects. Distances are then averaged, not second moments, since
-    subjects with different conditions have different centres.
+    Both are (subjects, conditions, conditions), over the conditions `present` in that subject.
     """
-    estimates = _estimates(subjects, conditions, centred)
-    known = np.isfinite(estimates)
-    estimates = np.where(known, estimates, 0)
-    total, count = estimates.sum(axis=0), known.sum(axis=0)
-    lower, upper = np.zeros((2, *estimates.shape))
-    for index, patterns in enumerate(subjects):
-        has = np.isin(conditions, patterns.conditions)
+    known = np.isfinite(geometries)
+    values = np.where(known, geometries, 0)
+    total, count = values.sum(axis=0), known.sum(axis=0)
+    lower, upper = np.zeros((2, *values.shape))
+    for subject, has in enumerate(present):
         own = np.ix_(has, has)
-        others = (total - estimates[index])[own], (count - known[index])[own]
-        lower[index][own] = _pooled(*others, centred)
-        upper[index][own] = _pooled(total[own], count[own], centred)
+        others = (total - values[subject])[own], (count - known[subject])[own]
+        if not others[1].all():
+            warn(
+                "PCM: a subject has pairs of conditions that no other has. In its lower noise "
+                "ceiling they get the mean of the other pairs."
+            )
+        lower[subject][own] = _pooled(*others, centred)
+        upper[subject][own] = _pooled(total[own], count[own], centred)
     return lower, upper
 
 
-def _estimates(subjects: Sequence[Patterns], conditions: Sequence[str], centred: bool) -> Array:
-    estimate = crossnobis if centred else second_moment
-    chosen = (patterns.select(conditions) for patterns in subjects)
-    return np.array([aligned(estimate(p), p.conditions, conditions) for p in chosen])
-
-
 def _pooled(total: Array, count: Array, centred: bool) -> Array:
+    """A pair that nobody has gets the mean of the other pairs."""
     mean = total / np.maximum(count, 1)
     diagonal = np.eye(len(mean), dtype=bool)
-    for part in [~diagonal] if centred else [~diagonal, diagonal]:
-        if (unknown := part & (count == 0)).any():
-            warn(
-                "PCM: some pairs of conditions were measured in at most one subject. A measured G, "
-                "as in the noise ceilings, gives them the mean of the other pairs."
-            )
-            mean[unknown] = mean[part & ~unknown].mean() if (part & ~unknown).any() else 0
+    for part in (diagonal, ~diagonal):
+        known = part & (count > 0)
+        mean[part & ~known] = mean[known].mean() if known.any() else 0
     return nearest_moment(moment_from_distances(mean) if centred else mean)

@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.errors import InputError
-from repflow.patterns.data import Patterns, ordered
+from repflow.errors import InputError, suggest
+from repflow.patterns.data import Patterns, labels_as_text, ordered
 
 Array = NDArray[np.float64]
 RunEffect = Literal["fixed", "random", "none"]
 NoiseModel = Literal["independent", "first_level"]
+
+
+class TooFewMeasurementsError(InputError):
+    """A subject's patterns cannot tell signal from noise."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +82,18 @@ def summarise(
     noise
         `first_level` takes the noise of the rows to be proportional to their `row_covariance`.
     """
-    if run_effect not in ("fixed", "random", "none") or noise not in ("independent", "first_level"):
-        raise InputError(
-            f"run_effect is '{run_effect}' and noise '{noise}'. Give fixed, random or none, "
-            "and independent or first_level."
-        )
-    if conditions is None:
-        conditions = ordered(name for patterns in subjects for name in patterns.conditions)
-    parts = [_summarise_one(patterns, conditions, run_effect, noise) for patterns in subjects]
-    return stacked(parts)
+    names = modelled(subjects, conditions)
+    return stacked([summarise_subject(patterns, names, run_effect, noise) for patterns in subjects])
+
+
+def modelled(subjects: Sequence[Patterns], conditions: Sequence[str] | None) -> Sequence[str]:
+    """The conditions as text, or else all that any subject has."""
+    present = ordered(name for patterns in subjects for name in patterns.conditions)
+    names = present if conditions is None else labels_as_text(conditions).tolist()
+    for name in names:
+        if name not in present:
+            raise InputError(f"No subject has the condition '{name}'. {suggest(name, present)}")
+    return names
 
 
 def stacked(subjects: Sequence[Statistics]) -> Statistics:
@@ -113,9 +120,15 @@ def _padded(matrix: Array, shape: tuple[int, int]) -> Array:
     return padded
 
 
-def _summarise_one(
+def summarise_subject(
     patterns: Patterns, conditions: Sequence[str], run_effect: RunEffect, noise: NoiseModel
 ) -> Statistics:
+    """One subject's statistics, without leading axes."""
+    if run_effect not in get_args(RunEffect) or noise not in get_args(NoiseModel):
+        raise InputError(
+            f"run_effect is '{run_effect}' and noise '{noise}'. Give fixed, random or none, "
+            "and independent or first_level."
+        )
     if not set(patterns.conditions) <= set(conditions):
         patterns = patterns.select(conditions)
     Y = patterns.Y
@@ -146,7 +159,7 @@ def _summarise_one(
     if not np.isfinite(total):
         raise InputError("The patterns hold NaN or infinity. Leave those voxels out.")
     if not len(design) or df < 1 or residual <= 1e-12 * total:
-        raise InputError(
+        raise TooFewMeasurementsError(
             "The patterns leave nothing from which to estimate the noise. PCM needs conditions "
             "that are measured together in at least two runs, with different noise in each."
         )

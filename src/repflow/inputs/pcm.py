@@ -1,0 +1,135 @@
+"""The files of a study's models, its sequences, and whether they suit its conditions."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from repflow.errors import InputError, listed, suggest, warn
+from repflow.inputs.pcm_models import Design, added_mixtures, build_model
+from repflow.inputs.survey import StudySurvey
+from repflow.io.models import read_sequences
+from repflow.patterns.data import ordered
+from repflow.patterns.sets import elements_of
+from repflow.pcm.models import FixedModel
+from repflow.pcm.sequences import contrast_pairs, is_single_finger
+from repflow.settings.pcm import MEASURED, Sequences
+
+
+def find_study(survey: StudySurvey) -> dict[str, Any]:
+    """`designs`: the fields of each modelled task's `Design`. `contrasts`: presses by task."""
+    request, settings = survey.request, survey.settings.pcm
+    found: dict[str, Any] = {"designs": {}, "contrasts": {}}
+    known = ordered(name for task in survey.tasks for name in survey.conditions(task))
+    if request.kind not in ("bids", "patterns") or request.level == "participant":
+        return found
+    if not known or not survey.reaches("pcm"):
+        return found
+    with _about(survey, "pcm"):
+        added_mixtures(settings)
+    tasks = settings.tasks or survey.tasks
+    reference = [settings.reference_task] if settings.reference_task else []
+    checks = [
+        _all_known(survey, "pcm.tasks", tasks, survey.tasks, "task analysed"),
+        _all_known(survey, "pcm.reference_task", reference, tasks, "task modelled"),
+        _all_known(survey, "pcm.conditions", settings.conditions or (), known, "condition"),
+    ]
+    presses, training = _sequences(survey, known)
+    files = {typed: survey.path(typed) for m in settings.models.values() for typed in m.files}
+    for task in survey.tasks:
+        conditions = survey.conditions(task)
+        own = {name: presses[name] for name in conditions if name in presses}
+        if survey.settings.sequences and own and contrast_pairs(list(own.values())):
+            found["contrasts"][task] = own
+        if task in tasks and all(checks):
+            chosen = [name for name in settings.conditions or conditions if name in conditions]
+            design = Design(chosen, own, training, files)
+            _check_models(survey, task, design)
+            found["designs"][task] = vars(design)
+    if survey.settings.sequences and not found["contrasts"]:
+        warn(
+            "The first-finger contrasts are left out: they need sequences that share their first "
+            "finger with another condition, and some that do not."
+        )
+    return found
+
+
+@contextmanager
+def _about(survey: StudySurvey, key: str) -> Iterator[None]:
+    """Note an `InputError` as a problem of this key."""
+    try:
+        yield
+    except InputError as error:
+        survey.problem(f"{survey.request.config}: {key}: {error}")
+
+
+def _all_known(
+    survey: StudySurvey, key: str, names: Iterable[str], known: Iterable[str], what: str
+) -> bool:
+    unknown = [name for name in names if name not in known]
+    for name in unknown:
+        survey.problem(
+            f"{survey.request.config}: {key} has '{name}', which is no {what}. "
+            + suggest(name, known)
+        )
+    return not unknown
+
+
+def _sequences(
+    survey: StudySurvey, conditions: tuple[str, ...]
+) -> tuple[dict[str, list[str]], list[tuple[list[str], float]]]:
+    """Each sequence's presses by condition, and the presses and executions of those trained."""
+    if not survey.settings.sequences and not survey.settings.pcm.uses_sequences:
+        return {}, []
+    settings = survey.settings.sequences or Sequences.model_validate({})
+    typed, counts = settings.presses or {name: name for name in conditions}, None
+    if isinstance(typed, str):
+        typed, counts = read_sequences(survey.path(typed))
+    presses = {name: elements_of(text) * settings.repeats for name, text in typed.items()}
+    if all(is_single_finger(presses[name]) for name in conditions if name in presses):
+        raise InputError(
+            f"{survey.request.config}: none of the conditions {listed(conditions)} is known as a "
+            "sequence of several fingers. Give their presses in sequences.presses, as in "
+            f"{{{conditions[0]}: 135}}."
+        )
+    if unmatched := [name for name in presses if name not in conditions]:
+        warn(
+            f"sequences.presses has {listed(unmatched)}, which no subject has as a condition. "
+            "They count only as training."
+        )
+    if unlisted := [name for name in conditions if name not in presses]:
+        warn(f"Not analysed as sequences, since sequences.presses lacks them: {listed(unlisted)}.")
+    counts = settings.training or counts or dict.fromkeys(presses, 1.0)
+    _all_known(survey, "sequences.training", counts, presses, "sequence")
+    if uncounted := [n for n in presses if n not in counts and not is_single_finger(presses[n])]:
+        survey.problem(
+            f"{survey.request.config}: sequences.training lacks {listed(uncounted)}. Give each "
+            "sequence a number, and 0 to those that were not practised."
+        )
+    return presses, [(presses[name], counts[name]) for name in presses if name in counts]
+
+
+def _check_models(survey: StudySurvey, task: str, design: Design) -> None:
+    settings = survey.settings.pcm
+    if len(design.conditions) < 2:
+        if settings.conditions:
+            survey.problem(
+                f"{survey.request.config}: task {task} has fewer than two of pcm.conditions. Name "
+                "more conditions, or name the tasks to model in pcm.tasks."
+            )
+        return
+    where = f" in task {task} (pcm.tasks chooses the tasks)" if len(survey.tasks) > 1 else ""
+    for name, model in settings.models.items():
+        if model.components:
+            continue
+        with _about(survey, f"pcm.models.{name}{where}"):
+            measured = model.first_finger == MEASURED
+            fingers = np.eye(len(design.finger_conditions())) if measured else None
+            built = build_model(model, design, fingers)
+            if (
+                isinstance(built, FixedModel)
+                and settings.run_effect == "fixed"
+                and not np.ptp(built.G)
+            ):
+                warn(f"The PCM model {name} predicts no difference in task {task}, just as `zero`.")

@@ -1,0 +1,89 @@
+"""The tables of a PCM comparison."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.io.tables import read_table
+from repflow.stats.result import TEST_COLUMNS
+
+_SUBJECT = {"subject": "The subject's label"}
+_ROI = {"roi": "The region of interest"}
+_MODEL = {"model": "A model of the config, a mixture `a+b`, `zero`, or a ceiling"}
+
+#: The columns of each table, by the name of its output.
+COLUMNS: dict[str, dict[str, str]] = {
+    "table": {
+        **_SUBJECT,
+        **_ROI,
+        **_MODEL,
+        "log_likelihood": "Cross-validated over subjects; of the individual fit if there is one "
+        "subject. As in PcmPy, it has no term in 2 pi and includes the prior on the scale",
+        "log_bf": "The log Bayes factor against `zero`",
+        "log_bf_ceiling": "The log Bayes factor against `ceiling_lower`",
+        "log_likelihood_group": "With G fitted to all subjects, this one included",
+        "log_likelihood_individual": "With G fitted to this subject alone",
+        "scale": "The subject's factor on G, in the fit of `log_likelihood`",
+        "noise": "The subject's noise variance in that fit",
+        "run_variance": "The variance of random run effects in that fit",
+        "converged": "1 if all fits of this row converged, else 0",
+    },
+    "summary": {
+        **_ROI,
+        **_MODEL,
+        "log_bf": "The mean log Bayes factor against `zero`",
+        "log_bf_error": "Its standard error",
+        "evidence": "Kass and Raftery's grade of that mean",
+        "log_bf_ceiling": "The mean log Bayes factor against `ceiling_lower`",
+        "winner": "1 for the best model of the ROI, else 0",
+        "log_bf_winner": "The mean log Bayes factor of the winner against this model, which the "
+        "Wilcoxon test is about; with one subject, less 1 for each extra parameter",
+        "evidence_winner": "Kass and Raftery's grade of that mean",
+        **{name: TEST_COLUMNS[name] for name in ("n", "test", "statistic", "alternative", "p")},
+    },
+    "parameters": {
+        **_ROI,
+        **_MODEL,
+        "fit": "group, individual, or crossvalidated (fitted to all but the subject)",
+        "subject": "The subject's label; n/a for the group fit",
+        "parameter": "Its name",
+        "value": "Its value",
+    },
+    "moments": {
+        **_ROI,
+        "model": "A model of the config; `ceiling_upper` is the group's measured G",
+        "condition_a": "The row",
+        "condition_b": "The column",
+        "G": "The second moment of the group fit, times the subjects' mean scale",
+    },
+    "family": {
+        **_SUBJECT,
+        **_ROI,
+        "component": "A component of the model family",
+        "posterior": "The probability that the component is present, from a prior of one half",
+        "log_bf": "The log Bayes factor of the members with the component against those without",
+    },
+}
+
+Grouped = dict[str, dict[str, NDArray[np.float64]]]
+
+
+def read_grouped(path: Path, by: str, column: str) -> Grouped:
+    """A numeric column's values by ROI, and by the text in the column `by`."""
+    table = read_table(path, required=["roi", by, column])
+    grouped: dict[str, dict[str, list[float]]] = {}
+    values = table.numbers(column, allow_missing=True)
+    for roi, name, value in zip(table.text("roi"), table.text(by), values, strict=True):
+        grouped.setdefault(roi, {}).setdefault(name, []).append(value)
+    return {roi: {name: np.array(v) for name, v in own.items()} for roi, own in grouped.items()}
+
+
+def read_rows(path: Path, text: Iterable[str], numbers: Iterable[str]) -> list[Mapping[str, Any]]:
+    """Some columns of every row."""
+    table = read_table(path, required=list(text))
+    columns: dict[str, Any] = {name: table.text(name) for name in text}
+    columns |= {name: table.numbers(name, allow_missing=True) for name in numbers}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

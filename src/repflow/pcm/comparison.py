@@ -1,0 +1,132 @@
+"""Several models against the null model, the noise ceilings and each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.errors import InputError, listed, warn
+from repflow.patterns.data import Patterns
+from repflow.pcm.ceilings import ceiling_moments, geometry
+from repflow.pcm.fit import Fit, fit_crossvalidated, fit_fixed, fit_individual
+from repflow.pcm.models import FixedModel, FreeModel, Model
+from repflow.pcm.statistics import (
+    Array,
+    NoiseModel,
+    RunEffect,
+    Statistics,
+    modelled,
+    stacked,
+    summarise_subject,
+)
+
+ZERO, LOWER, UPPER = RESERVED = ("zero", "ceiling_lower", "ceiling_upper")
+#: Log-likelihoods this close are equal: a mixture that drops a component ties with the other.
+TIE = 1e-3
+#: Kass and Raftery's (1995) grades, by the natural log Bayes factor at which each starts.
+GRADES = {5: "very strong", 3: "strong", 1: "positive", 0: "not worth more than a bare mention"}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a comparison needs of one subject's patterns."""
+
+    statistics: Statistics
+    geometry: Array
+    present: NDArray[np.bool_]
+    centred: bool
+
+    @classmethod
+    def of(
+        cls, patterns: Patterns, conditions: Sequence[str], run_effect: RunEffect, noise: NoiseModel
+    ) -> "Subject":
+        centred = run_effect == "fixed"
+        return cls(
+            summarise_subject(patterns, conditions, run_effect, noise),
+            geometry(patterns, conditions, centred),
+            np.isin(conditions, patterns.conditions),
+            centred,
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The cross-validated `fits` of `zero`, the `models` and both ceilings, by name.
+
+    One subject has individual fits instead, and no ceilings.
+    """
+
+    statistics: Statistics
+    models: Mapping[str, Model]
+    fits: dict[str, Fit]
+
+    def log_bf(self, model: str, against: str = ZERO) -> Array:
+        """Each subject's log Bayes factor."""
+        return self.fits[model].log_likelihood - self.fits[against].log_likelihood
+
+    def evidence(self, model: str) -> Array:
+        """Each subject's `log_bf`. With one subject, each parameter of G's shape costs 1 (AIC)."""
+        alone = len(self.statistics) == 1 and model in self.models
+        return self.log_bf(model) - (self._shape_parameters(model) if alone else 0)
+
+    @property
+    def winner(self) -> str | None:
+        """The model of highest mean `evidence`; of those that tie, the one of fewest parameters.
+
+        A free model is a ceiling, not a hypothesis, and does not compete.
+        """
+        means = {
+            name: self.evidence(name).mean()
+            for name, model in self.models.items()
+            if not isinstance(model, FreeModel)
+        }
+        tied = [name for name in means if means[name] > max(means.values()) - TIE]
+        return min(tied, key=self._shape_parameters, default=None)
+
+    def _shape_parameters(self, name: str) -> int:
+        model = self.models[name]
+        if isinstance(model, FixedModel):
+            return 0
+        if isinstance(model, FreeModel):
+            size = min(self.statistics.design.shape[-2:])
+            return size * (size + 1) // 2 - 1
+        return len(model.names) - bool(model.powers.any())
+
+
+def compare_models(
+    subjects: Sequence[Patterns],
+    models: Mapping[str, Model],
+    conditions: Sequence[str] | None = None,
+    run_effect: RunEffect = "fixed",
+    noise: NoiseModel = "independent",
+) -> Comparison:
+    """Fit the models, `zero` and both ceilings to a group. The options are those of `summarise`."""
+    names = modelled(subjects, conditions)
+    comparison = compare([Subject.of(p, names, run_effect, noise) for p in subjects], models)
+    if failed := [name for name, fit in comparison.fits.items() if not fit.converged.all()]:
+        warn(f"PCM: the fit of {listed(failed)} did not converge; see each fit's `converged`.")
+    return comparison
+
+
+def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Comparison:
+    """`compare_models` for subjects whose patterns need not all be in memory."""
+    if taken := [name for name in models if name in RESERVED]:
+        raise InputError(f"The model '{taken[0]}' is always fitted. Give yours another name.")
+    statistics = stacked([subject.statistics for subject in subjects])
+    fit = fit_crossvalidated if len(subjects) > 1 else fit_individual
+    fits = {ZERO: fit_fixed(statistics, np.zeros_like(subjects[0].geometry))}
+    fits |= {name: fit(statistics, model) for name, model in models.items()}
+    if len(subjects) > 1:
+        lower, upper = ceiling_moments(
+            np.array([subject.geometry for subject in subjects]),
+            np.array([subject.present for subject in subjects]),
+            subjects[0].centred,
+        )
+        fits |= {LOWER: fit_fixed(statistics, lower), UPPER: fit_fixed(statistics, upper)}
+    return Comparison(statistics, models, fits)
+
+
+def grade(log_bf: float) -> str:
+    """Kass and Raftery's words for the evidence of a log Bayes factor, whichever way it points."""
+    return next(words for start, words in GRADES.items() if abs(log_bf) >= start)

@@ -1,0 +1,107 @@
+"""A comparison in one region, as rows of tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from repflow.pcm.comparison import LOWER, TIE, UPPER, Comparison, grade
+from repflow.pcm.family import component_evidence
+from repflow.pcm.fit import Fit, fit_group, fit_individual
+from repflow.pcm.models import FixedModel, ParametricModel
+from repflow.pcm.statistics import Array
+from repflow.stats import one_sample_t, wilcoxon
+
+Rows = Iterator[dict[str, Any]]
+
+
+class Results:
+    """A comparison, together with the group and individual fits of its models."""
+
+    def __init__(self, comparison: Comparison, subjects: Sequence[str]) -> None:
+        self.comparison, self.subjects = comparison, subjects
+        self.group: dict[str, Fit] = {}
+        self.individual: dict[str, Fit] = {}
+        for name, fit in comparison.fits.items():
+            model = comparison.models.get(name)
+            if model and not isinstance(model, FixedModel) and len(subjects) > 1:
+                self.group[name] = fit_group(comparison.statistics, model)
+                self.individual[name] = fit_individual(comparison.statistics, model)
+            elif name not in (LOWER, UPPER):
+                self.group[name] = self.individual[name] = fit
+
+    def likelihoods(self) -> Rows:
+        comparison = self.comparison
+        for name, fit in comparison.fits.items():
+            columns = {
+                "log_likelihood": fit.log_likelihood,
+                "log_bf": comparison.log_bf(name),
+                "scale": fit.scale,
+                "noise": fit.noise,
+                "converged": fit.converged,
+            }
+            if fit.run_variance is not None:
+                columns["run_variance"] = fit.run_variance
+            if LOWER in comparison.fits:
+                columns["log_bf_ceiling"] = comparison.log_bf(name, LOWER)
+            if name in self.group:
+                group, individual = self.group[name], self.individual[name]
+                columns["log_likelihood_group"] = group.log_likelihood
+                columns["log_likelihood_individual"] = individual.log_likelihood
+                columns["converged"] = fit.converged & group.converged & individual.converged
+            yield from self._by_subject({"model": name}, columns)
+
+    def summary(self) -> Rows:
+        comparison, winner = self.comparison, self.comparison.winner
+        for name in comparison.fits:
+            mean = one_sample_t(comparison.log_bf(name))
+            row = {
+                "model": name,
+                "n": len(self.subjects),
+                "log_bf": mean.estimate,
+                "log_bf_error": mean.standard_error,
+                "evidence": grade(mean.estimate),
+                "winner": name == winner,
+            }
+            if LOWER in comparison.fits:
+                row["log_bf_ceiling"] = comparison.log_bf(name, LOWER).mean()
+            if winner and name not in (winner, LOWER, UPPER):
+                lead = comparison.evidence(winner) - comparison.evidence(name)
+                row |= wilcoxon(np.where(np.abs(lead) < TIE, 0, lead)).row()
+                row |= {"log_bf_winner": lead.mean(), "evidence_winner": grade(lead.mean())}
+            yield row
+
+    def parameters(self) -> Rows:
+        for name, model in self.comparison.models.items():
+            if not isinstance(model, ParametricModel):
+                continue
+            fits = {"individual": self.individual[name]}
+            if len(self.subjects) > 1:
+                fits["crossvalidated"] = self.comparison.fits[name]
+                for parameter, value in zip(model.names, self.group[name].theta[0], strict=True):
+                    yield {"model": name, "fit": "group", "parameter": parameter, "value": value}
+            for (kind, fit), (h, parameter) in product(fits.items(), enumerate(model.names)):
+                labels = {"model": name, "fit": kind, "parameter": parameter}
+                yield from self._by_subject(labels, {"value": fit.theta[:, h]})
+
+    def moments(self, models: Sequence[str], conditions: Sequence[str], measured: Array) -> Rows:
+        fitted = {name: self.group[name].G[0] * self.group[name].scale.mean() for name in models}
+        for name, G in (fitted | {UPPER: measured}).items():
+            for (a, b), value in zip(product(conditions, repeat=2), G.flat, strict=True):
+                yield {"model": name, "condition_a": a, "condition_b": b, "G": value}
+
+    def family(self, members: Mapping[tuple[str, ...], str]) -> Rows:
+        """`members` gives the name of each member's model."""
+        comparison, alone = self.comparison, len(self.subjects) == 1
+        evidence = {
+            member: comparison.log_bf(name) - alone * len(member)
+            for member, name in members.items()
+        }
+        for component, (posterior, log_bf) in component_evidence(evidence).items():
+            columns = {"posterior": posterior, "log_bf": log_bf}
+            yield from self._by_subject({"component": component}, columns)
+
+    def _by_subject(self, labels: dict[str, str], columns: Mapping[str, Any]) -> Rows:
+        for index, subject in enumerate(self.subjects):
+            yield labels | {"subject": subject} | {name: v[index] for name, v in columns.items()}

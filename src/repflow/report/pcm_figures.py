@@ -1,0 +1,125 @@
+"""Figures of model evidence and of second moments."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from repflow.report.patterns_figures import ByRegion, draw_bars, region_panels, short
+from repflow.report.style import COLOURS, GREY, panels
+
+Values = NDArray[np.float64]
+
+_BAND = {"color": "#BBBBBB", "alpha": 0.6, "linewidth": 0.8, "zorder": 0}
+_REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35}
+_MOST_TICKS = 20
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One ROI's panel: the subjects' log Bayes factors by model, and mean ceilings (low, high)."""
+
+    log_bf: Mapping[str, Values]
+    winner: str | None = None
+    p: Mapping[str, float] = field(default_factory=dict)
+    ceiling: tuple[float, float] | None = None
+    reference_ceiling: tuple[float, float] | None = None
+
+
+def evidence_figure(
+    regions: Mapping[str, Evidence], models: Sequence[str], single: int, reference: str | None
+) -> Figure:
+    """A bar for each model in each ROI. A dashed line follows the first `single` models."""
+    rows = math.ceil(len(regions) / 4)
+    columns = math.ceil(len(regions) / rows)
+    width, height = (3.0 if columns == 1 else 1.7), 0.85 + 0.2 * max(len(models), 2)
+    figure, all_axes = panels(len(regions), columns, width, height, sharey=True)
+    margin = 0.062 * max((len(short(name)) for name in models), default=0)
+    figure.set_size_inches(figure.get_size_inches() + np.array([margin, 0.3]))
+    for index, (axes, (roi, evidence)) in enumerate(zip(all_axes, regions.items(), strict=True)):
+        _draw_evidence(axes, evidence, models)
+        if 0 < single < len(models):
+            axes.axhline(single - 0.5, color=GREY, linewidth=0.6, linestyle="--")
+        axes.set_title(short(roi))
+        if index + columns >= len(regions):
+            axes.set_xlabel("Log Bayes factor")
+    key = []
+    if any(evidence.ceiling for evidence in regions.values()):
+        key.append(Patch(label="Noise ceiling", **_BAND))  # type: ignore[arg-type]
+    if reference:
+        key.append(Patch(label=f"Ceiling in {short(reference)}", **_REFERENCE_BAND))  # type: ignore[arg-type]
+    if any(evidence.winner for evidence in regions.values()):
+        key.append(Patch(label="Best model", color=COLOURS[1], alpha=0.7, linewidth=0))
+    if key:
+        figure.legend(handles=key, loc="outside upper center", ncols=len(key))
+    return figure
+
+
+def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> None:
+    for band, look in ((evidence.ceiling, _BAND), (evidence.reference_ceiling, _REFERENCE_BAND)):
+        if band:
+            axes.axvspan(*band, **look)  # type: ignore[arg-type]
+    at_right = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+    for y, name in enumerate(models):
+        values, won = evidence.log_bf[name], name == evidence.winner
+        axes.barh(y, values.mean(), 0.7, color=COLOURS[won], alpha=0.7, linewidth=0)
+        spread = np.linspace(-0.22, 0.22, len(values)) * (len(values) > 1)
+        axes.plot(values, y + spread, "o", color="#333333", ms=1.8, mew=0, alpha=0.7)
+        if len(values) > 1:
+            error = values.std(ddof=1) / math.sqrt(len(values))
+            axes.errorbar(values.mean(), y, xerr=error, color="black", linewidth=1)
+        stars = "*" * sum(evidence.p.get(name, 1) < level for level in (0.05, 0.01, 0.001))
+        axes.text(1, y + 0.12 * (not won), "◀" if won else stars, fontsize=7, **at_right)  # type: ignore[arg-type]
+    # Evidence under 1 is not worth a mention, and an axis that zooms in on it would mislead.
+    high = max(axes.dataLim.x1, 3)
+    axes.set_xlim(min(axes.dataLim.x0, 0) - 0.02 * high, 1.2 * high)
+    axes.set_yticks(range(len(models)), [short(name) for name in models])
+    axes.set_ylim(max(len(models), 1) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def bars_figure(
+    series: Mapping[str, ByRegion], regions: Sequence[str], label: str, thresholds: Sequence[float]
+) -> Figure:
+    """A panel for each series with a bar for each region, and dashed lines at the thresholds."""
+    figure, all_axes = region_panels(len(series), len(regions))
+    for axes, (title, values) in zip(all_axes, series.items(), strict=True):
+        draw_bars(axes, regions, {title: values})
+        for threshold in thresholds:
+            axes.axhline(threshold, color=COLOURS[1], linewidth=0.8, linestyle="--")
+        axes.set(title=short(title), ylabel=label)
+    return figure
+
+
+def moments_figure(moments: Mapping[str, Values], conditions: Sequence[str]) -> Figure:
+    """Second moments side by side, each scaled to its largest entry."""
+    names = [short(name) for name in conditions]
+    columns = math.ceil(len(moments) / math.ceil(len(moments) / 5))
+    side = 1.35 if len(names) <= 12 else 1.9
+    figure, all_axes = panels(len(moments), columns, side, side + 0.2, sharey=True)
+    margin = 0.055 * max(map(len, names))
+    figure.set_size_inches(figure.get_size_inches() + np.array([margin + 0.4, margin]))
+    scaled = {name: G / (np.abs(G).max() or 1) for name, G in moments.items()}
+    low = min(0, *(G.min() for G in scaled.values()))
+    ticks = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
+    labels, turn = [names[tick] for tick in ticks], 90 * (max(map(len, names)) > 1)
+    for index, (axes, (name, G)) in enumerate(zip(all_axes, scaled.items(), strict=True)):
+        image = axes.imshow(G, vmin=low, vmax=1)
+        axes.set_xticks(ticks, labels, rotation=turn, fontsize=6.5)
+        axes.set_yticks(ticks, labels, fontsize=6.5)
+        axes.tick_params(length=0, pad=2, labelbottom=index + columns >= len(moments))
+        axes.spines[:].set_visible(False)
+        axes.set_title(short(name), fontsize=8)
+    bar = figure.colorbar(image, cax=all_axes[-1].inset_axes((1.08, 0, 0.07, 1)))
+    bar.set_ticks(MaxNLocator(4, steps=[1, 5, 10]))
+    bar.ax.tick_params(labelsize=7, length=2)
+    bar.ax.spines[:].set_visible(False)
+    bar.set_label("G / largest entry", fontsize=7)
+    return figure
