@@ -113,6 +113,30 @@ rule distances:
         "../scripts/distances.py"
 
 
+rule rsa_models:
+    input:
+        rdms=rules.rdm.output.rdms,
+    output:
+        table="group/task-{task}_rsa.tsv",
+        tests="group/task-{task}_rsa_tests.tsv",
+        section="figures/task-{task}_rsa.json",
+    log:
+        "logs/rsa_models/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 2000 * size.subjects * size.conditions**2),
+        runtime=study.minutes(lambda size: size.subjects),
+    params:
+        recipe=study.recipe(
+            "rsa_models",
+            settings=["rsa.methods"],
+            given=lambda w: study.found["patterns"]["rsa"][w.task],
+        ),
+    script:
+        "../scripts/rsa_models.py"
+
+
 def roi_compared_subjects():
     tasks = settings.compare_tasks
     return [s for s in study.subjects(tasks.reference) if tasks.other in study.tasks_of(s)]
@@ -159,5 +183,7 @@ if study.kind in ("bids", "patterns"):
         group=[rules.rdm.output.table],
         sections=[rules.distances.output.section],
     )
+    for _task in study.found["patterns"].get("rsa", ()):
+        study.want("further", sections=[rules.rsa_models.output.section.format(task=_task)])
     if settings.compare_tasks:
         study.want("further", sections=[rules.compare_tasks.output.section])

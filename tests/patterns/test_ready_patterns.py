@@ -126,3 +126,30 @@ def test_bad_settings_get_one_message(tmp_path, config, message):
     with pytest.raises(InputError, match=message) as error:
         survey(tmp_path, config)
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "message"),
+    [
+        ("rdm", ["0,1,2", "0,0,1", "0,0,0"], "not symmetric: row 1, column 2"),
+        ("rdm", ["1,0,0", "0,1,0", "0,0,1"], "give it as G"),
+        ("G", ["0,1,2", "1,0,1", "2,1,0"], "no distance above zero"),
+        ("G", ["1,0,0", "0,1,0"], "no row named 10"),
+    ],
+)
+def test_unsuitable_model_tables_are_problems(tmp_path, kind, rows, message):
+    save(tmp_path)
+    lines = [f"{name},{row}" for name, row in zip([1, 2, 10], rows, strict=False)]
+    (tmp_path / "model.csv").write_text("\n".join(["condition,1,2,10", *lines]))
+    (problem,) = survey(tmp_path, f"rsa: {{models: {{m: {{{kind}: model.csv}}}}}}")[0].problems
+    assert "model.csv" in problem and message in problem
+
+
+def test_rsa_borrows_the_tables_of_pcm(tmp_path):
+    save(tmp_path)
+    (tmp_path / "model.csv").write_text("condition,1,2,10\n1,1,0,0\n2,0,1,0\n10,0,0,1")
+    study, _ = survey(tmp_path, "rsa: {}\npcm: {models: {m: {G: model.csv}, f: {free: true}}}")
+    assert study.found["patterns"]["rsa"]["patterns"]["models"] == [
+        ("m", "G", tmp_path / "model.csv")
+    ]
+    assert "no model" in survey(tmp_path, "rsa: {}")[0].problems[0]

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from patterns import obvious
+from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist
 
 from repflow.patterns import Noise, Patterns, crossnobis, normalise, second_moment
+from repflow.patterns.group import by_set_and_region, task_tests
 from repflow.patterns.mds import classical_mds, differences_among
 from repflow.patterns.rdms import square, upper
 from repflow.patterns.sets import condition_sets, mean_weights
@@ -89,3 +92,19 @@ def test_each_kind_of_gap_in_a_design_is_named():
     assert not design_cautions(Patterns(np.eye(5), list("aabab"), [1, 1, 1, 2, 2]))
     partial, once, apart = design_cautions(Patterns(np.eye(5), list("aabbc"), [1, 2, 2, 3, 3]))
     assert "a, b" in partial and "condition c is in only one run" in once and "a and b" in apart
+
+
+def test_slopes_and_their_contrast_equal_one_regression():
+    rng = np.random.default_rng(0)
+    active = rng.uniform(1, 3, (2, 9))
+    passive = active * [[0.8], [0.4]] + rng.normal(0, 0.2, (2, 9))
+    rows = [
+        {"set": name, "roi": "M1", "distance_reference": x, "distance_other": y, "correlation": 1}
+        for name, *pairs in zip(["single", "multi"], active, passive, strict=True)
+        for x, y in zip(*pairs, strict=True)
+    ]
+    tests = task_tests(by_set_and_region(rows[::-1], list(rows[0])[2:], ["all", "single", "multi"]))
+    peer = sm.OLS(passive.ravel(), block_diag(*active).T).fit()
+    contrast, ours = peer.t_test([1, -1]), tests["slope_difference"]["single - multi"]["M1"]
+    assert tests["slope"]["multi"]["M1"].estimate == pytest.approx(peer.params[1])
+    assert (ours.df, ours.p) == (16, pytest.approx(contrast.pvalue / 2))

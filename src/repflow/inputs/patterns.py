@@ -8,6 +8,7 @@ from typing import Any
 
 from repflow.errors import InputError, InputWarning, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.io.model_rdms import read_model_rdm
 from repflow.io.ready_patterns import pattern_files, read_ready_patterns, subject_and_roi
 from repflow.ordering import natural_order
 from repflow.patterns.data import ordered
@@ -44,6 +45,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         _check_names(survey)
     if survey.settings.compare_tasks and survey.subjects and _reaches_group(survey):
         _check_tasks(survey)
+    if survey.settings.rsa and survey.subjects and _reaches_group(survey):
+        found["rsa"] = _find_rsa(survey)
     return found
 
 
@@ -104,9 +107,13 @@ def _conditions_in(path: Path) -> tuple[str, ...]:
     return patterns.conditions
 
 
+def _all_conditions(survey: StudySurvey) -> tuple[str, ...]:
+    return ordered(name for task in survey.tasks for name in survey.conditions(task))
+
+
 def _check_names(survey: StudySurvey) -> None:
     distances = survey.settings.distances
-    known = ordered(name for task in survey.tasks for name in survey.conditions(task))
+    known = _all_conditions(survey)
     if not known:
         return
     if not isinstance(distances.sets, str):
@@ -152,3 +159,35 @@ def _check_tasks(survey: StudySurvey) -> None:
             f"{where}: {' and '.join(tasks)} share fewer than two conditions. Give matching "
             "conditions the same name in both tasks."
         )
+
+
+def _find_rsa(survey: StudySurvey) -> dict[str, Any]:
+    """The conditions and models (name, kind, file) of each task that has three of the former."""
+    rsa, pcm, config = survey.settings.rsa, survey.settings.pcm, survey.request.config
+    assert rsa
+    models = [
+        (name, "G" if m.G else "rdm", survey.path(m.G or m.rdm or ""))
+        for name, m in rsa.models.items()
+    ]
+    wanted, found = rsa.conditions, {}
+    if not models:
+        models = [(name, "G", survey.path(m.G)) for name, m in pcm.models.items() if m.G]
+        wanted = wanted or pcm.conditions
+    if not models:
+        survey.problem(f"{config}: rsa has no model, and pcm no G table. Add one to rsa.models.")
+        return {}
+    _check_conditions(survey, "rsa.conditions", rsa.conditions or (), _all_conditions(survey))
+    for task in survey.tasks:
+        conditions = [name for name in survey.conditions(task) if not wanted or name in wanted]
+        if len(conditions) < 3:
+            report = warn if len(survey.tasks) > 1 else survey.problem
+            report(
+                f"RSA needs three conditions, and task {task} has {len(conditions)}. "
+                "Add some to rsa.conditions, or remove rsa."
+            )
+            continue
+        found[task] = {"conditions": conditions, "models": models}
+        for _, kind, path in models:
+            with survey.checking():
+                read_model_rdm(path, kind, conditions)
+    return found

@@ -32,7 +32,8 @@ def classical_mds(
     They are the eigenvectors of the centred second moment, times the roots of its positive
     eigenvalues. Given `contrasts` (contrasts, conditions), the first axes are the principal
     axes of the points' part that lies in the span of those contrasts; the principal axes of
-    what is left follow. Each axis points toward its most extreme condition.
+    what is left follow. On each axis the first condition that is clearly off centre is
+    negative, so that regions of like geometry look alike.
     """
     placed = _complete(distances)
     coordinates = np.full((len(distances), dimensions), np.nan)
@@ -45,8 +46,8 @@ def classical_mds(
     if contrasts is not None and total > 0 and (usable := ~contrasts[:, ~placed].any(axis=1)).any():
         points = _rotated(points, contrasts[np.ix_(usable, placed)])
     points = np.pad(points, ((0, 0), (0, dimensions)))[:, :dimensions]
-    extreme = points[np.abs(points).round(12).argmax(axis=0), np.arange(dimensions)]
-    coordinates[placed] = points * np.where(extreme < 0, -1, 1)
+    first = np.argmax(np.abs(points) > 0.3 * np.abs(points).max(axis=0), axis=0)
+    coordinates[placed] = points * np.where(points[first, np.arange(dimensions)] > 0, -1, 1)
     return Scaling(coordinates, np.sum(points**2, axis=0) / (total or 1))
 
 

@@ -4,6 +4,8 @@ Every RDM is its upper triangle by rows. A subject's missing conditions are NaN,
 subject is compared on the others.
 """
 
+from collections.abc import Mapping
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -12,10 +14,13 @@ from numpy.typing import NDArray
 from repflow.errors import InputError
 from repflow.patterns.moments import moment_from_distances
 from repflow.patterns.rdms import mean_of_known, square
+from repflow.stats import Result, bonferroni, one_sample_t, paired_t
 
 Method = Literal["correlation", "cosine", "whitened_cosine"]
 Array = NDArray[np.float64]
 
+CEILINGS = ("ceiling_lower", "ceiling_upper")
+ZERO = "zero"
 _NEGLIGIBLE = 1e-12
 
 
@@ -47,6 +52,37 @@ def noise_ceilings(rdms: Array, method: Method) -> tuple[Array, Array]:
         similarity(rdm[None], other, method)[0] for rdm, other in zip(rdms, others, strict=True)
     ]
     return np.array(lower), similarity(rdms, mean_of_known(standard), method)
+
+
+def compare_models(rdms: Array, models: Mapping[str, Array], method: Method) -> dict[str, Array]:
+    """Each subject's similarity to each model and, given several subjects, both ceilings."""
+    values = {name: similarity(rdms, model, method) for name, model in models.items()}
+    if len(rdms) > 1:
+        values |= zip(CEILINGS, noise_ceilings(rdms, method), strict=True)
+    return values
+
+
+def model_tests(values: Mapping[str, Array]) -> dict[tuple[str, str], Result]:
+    """t tests over subjects of what `compare_models` gives, by model and what it is set against.
+
+    Each model is tested for lying above `zero`, below `ceiling_lower`, and apart from each
+    later model. Each of these three kinds is a Bonferroni family.
+    """
+    models, lower = [name for name in values if name not in CEILINGS], CEILINGS[0]
+    families = (
+        {(name, ZERO): one_sample_t(values[name], alternative="greater") for name in models},
+        {
+            (name, lower): paired_t(values[name], values[lower], "less")
+            for name in models
+            if lower in values
+        },
+        {(a, b): paired_t(values[a], values[b]) for a, b in combinations(models, 2)},
+    )
+    return {
+        pair: result
+        for family in families
+        for pair, result in zip(family, bonferroni(list(family.values())), strict=True)
+    }
 
 
 def _features(rdm: Array, method: Method) -> Array:

@@ -12,7 +12,14 @@ from repflow.patterns.mds import Scaling
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
 from repflow.report.patterns_figures import DISTANCE_LABEL, mds_figure, rdm_figure, trend_figure
-from repflow.report.patterns_sets import BARS, STARS, SetsSection, significant_regions, was_tested
+from repflow.report.patterns_sets import (
+    BARS,
+    STARS,
+    SetsSection,
+    among,
+    significant_regions,
+    was_tested,
+)
 from repflow.settings.patterns import Normalisation
 from repflow.stats import Result
 
@@ -38,14 +45,12 @@ class DistancesSection(SetsSection):
         self.is_group = any(len(values["distance"]) > 1 for values in grouped[ALL].values())
 
     def add_distances(self, tests: SetTests, table: Path, tests_table: Path) -> None:
-        for name, results in tests.items():
-            if was_tested(results):
-                self.finding(
-                    f"Patterns differ among {self.among(name)} {significant_regions(results)}."
-                )
+        for name in self.headlined:
+            if was_tested(results := tests[name]):
+                self.finding(f"Patterns differ among {among(name)} {significant_regions(results)}.")
             else:
                 means = listed(f"{r.estimate:.3g} in {roi}" for roi, r in results.items())
-                self.finding(f"The mean distance among {self.among(name)} is {means}.")
+                self.finding(f"The mean distance among {among(name)} is {means}.")
         figure, _ = self.bars({"": "distance"}, DISTANCE_LABEL, tests)
         self.figure(
             "means",
@@ -107,7 +112,8 @@ class DistancesSection(SetsSection):
             mds_figure({roi: scalings[roi] for roi in self.regions}, conditions, self.sets),
             f"Classical multidimensional scaling of those distances{rotation}. Near points have "
             "similar patterns. The axes give their share of the variance; noise alone also "
-            "spreads the points.",
+            "spreads the points. Marker shapes stand for sets; "
+            "names of digits take the colour of their first.",
             mds_table,
         )
         self.methods(

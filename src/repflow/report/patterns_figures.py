@@ -42,7 +42,7 @@ def short(name: str) -> str:
 
 def region_panels(count: int, bars: float) -> tuple[Figure, list[Axes]]:
     """Panels as wide as their bars need, side by side as far as they fit a page."""
-    width = min(max(1.0 + 0.32 * bars, 2.2), 9.0)
+    width = min(max(0.75 + 0.23 * bars, 2.0), 9.0)
     columns = max(1, int(7.2 // width))
     columns = math.ceil(count / math.ceil(count / columns))
     return panels(count, columns, width, 2.2)

@@ -33,6 +33,11 @@ def strongest(scores: Mapping[str, float], section: Section, measure: str) -> li
     return [roi for roi in scores if roi in best]
 
 
+def among(name: str) -> str:
+    """A set, in the middle of a sentence."""
+    return "all conditions" if name == ALL else f"the '{name}' conditions"
+
+
 class SetsSection(Section):
     """A section about each set of conditions in each region."""
 
@@ -42,18 +47,16 @@ class SetsSection(Section):
         super().__init__(path, title)
         self.grouped, self.by_length = grouped, by_length
         scores = {roi: float(mean_of_known(v[rank_by])) for roi, v in grouped[ALL].items()}
+        #: The sets that get a finding: the user's own, if there are any.
+        self.headlined = [
+            name for name in self.sets_with(rank_by) if name != ALL and not by_length
+        ] or [ALL]
         self.regions = strongest(scores, self, "mean distance")
 
     def set_title(self, name: str) -> str:
         if name == ALL:
             return "All conditions"
         return f"{name} element{'s' * (name != '1')}" if self.by_length else name
-
-    def among(self, name: str) -> str:
-        """A set, in the middle of a sentence."""
-        if name == ALL:
-            return "all conditions"
-        return f"the conditions of {self.set_title(name)}" if self.by_length else f"the set {name}"
 
     def column(self, name: str, column: str) -> ByRegion:
         return {roi: values[column] for roi, values in self.grouped[name].items()}
@@ -90,13 +93,16 @@ class SetsSection(Section):
 
 
 def significant_regions(results: Mapping[str, Result]) -> str:
-    """Where a test passes, the strongest first and with its statistic, and where it does not."""
-    passed = sorted((r for r in results if results[r].p < ALPHA), key=lambda r: results[r].p)
-    failed = [roi for roi in results if results[roi].p >= ALPHA]
+    """Where a test passes and where it does not, with the statistic of the clearest region."""
+    tested = {roi: result for roi, result in results.items() if np.isfinite(result.p)}
+    best = min(tested, key=lambda roi: tested[roi].p)
+    passed = [roi for roi, result in tested.items() if result.p < ALPHA]
     if not passed:
-        return f"in no ROI (the smallest p is {np.nanmin([r.p for r in results.values()]):.2g})"
-    text = "in " + listed([f"{passed[0]} ({results[passed[0]]})", *passed[1:]])
-    return text + (f"; not significantly in {listed(failed)}" if failed else "")
+        return f"in no ROI significantly (closest in {best}: {tested[best]})"
+    failed = [roi for roi in tested if roi not in passed]
+    clearest = f"clearest in {best}: " if len(passed) > 1 else ""
+    others = f", but not significantly in {listed(failed)}" if failed else ""
+    return f"in {listed(passed)} ({clearest}{tested[best]}){others}"
 
 
 def was_tested(results: Mapping[str, Result]) -> bool:

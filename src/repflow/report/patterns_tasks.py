@@ -17,6 +17,7 @@ from repflow.report.patterns_sets import (
     BARS,
     STARS,
     SetsSection,
+    among,
     significant_regions,
     was_tested,
 )
@@ -74,10 +75,10 @@ class TasksSection(SetsSection):
     def add_correlations(self, tests: Mapping[str, Mapping[str, Result]], table: Path) -> None:
         if not self.sets_with("correlation"):
             return
-        for name in self.compared:
+        for name in self.headlined:
             if was_tested(tests.get(name, {})):
                 self.finding(
-                    f"For {self.among(name)}, a condition's patterns in {self.reference} and "
+                    f"For {among(name)}, a condition's patterns in {self.reference} and "
                     f"{self.other} match {significant_regions(tests[name])}."
                 )
         figure, _ = self.bars({"": "correlation"}, "Correlation between tasks", tests)
@@ -95,7 +96,7 @@ class TasksSection(SetsSection):
         )
 
     def _add_findings(self, tests: Tests) -> None:
-        for name in self.compared:
+        for name in self.headlined:
             # A share of a distance that may be zero says nothing.
             shares = [
                 f"{slope.estimate:.0%} ± {slope.standard_error:.0%} in {roi}"
@@ -104,11 +105,11 @@ class TasksSection(SetsSection):
             ]
             if shares:
                 self.finding(
-                    f"Among {self.among(name)}, distances in {self.other} are this share of "
+                    f"Among {among(name)}, distances in {self.other} are this share of "
                     f"those in {self.reference}: {listed(shares)}."
                 )
         for name, results in tests["slope_difference"].items():
-            if was_tested(results):
+            if was_tested(results) and not self.by_length:
                 self.finding(
                     f"The difference of those shares between sets ({name}) is positive "
                     f"{significant_regions(results)}."

@@ -96,7 +96,7 @@ class RsaModel(Section):
 
     @model_validator(mode="after")
     def _one_table(self) -> Self:
-        if (self.rdm is None) == (self.G is None):
+        if bool(self.rdm) == bool(self.G):
             raise ValueError("A model is one table. Give either rdm or G.")
         return self
 
@@ -112,6 +112,12 @@ class Rsa(Section):
         min_length=1,
         description="The measures of similarity between RDMs.",
     )
+
+    @model_validator(mode="after")
+    def _free_names(self) -> Self:
+        if taken := sorted({"zero", "ceiling_lower", "ceiling_upper"} & set(self.models)):
+            raise ValueError(f"The results use the name '{taken[0]}'. Call the model otherwise.")
+        return self
 
 
 class PatternsKeys(Section):
