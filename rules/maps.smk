@@ -276,6 +276,65 @@ rule tessels:
         "../scripts/tessels.py"
 
 
+rule tessels_section:
+    input:
+        labels=rules.group_tessels.output.labels,
+        fits="group/task-{task}_encoding_tessels.tsv",
+    output:
+        section="figures/task-{task}_tessels.json",
+    log:
+        "logs/tessels_section/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "tessels_section", settings=["tessels", "maps.flat", "surfaces.template"]
+        ),
+    script:
+        "../scripts/tessels_section.py"
+
+
+def activity_section_given(wildcards):
+    return surface_files(wildcards.subject)[settings.maps.flat.hemi]
+
+
+rule activity_section:
+    input:
+        outputs_in(activity_section_given),
+        coverage=surface_coverage,
+        psc=rules.glm.output.psc,
+        names=rules.glm.output.psc_names,
+    output:
+        section="figures/sub-{subject}_task-{task}_activity.json",
+    log:
+        "logs/activity_section/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 8 * size.voxels * size.conditions),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "activity_section",
+            settings=["maps.flat", "surfaces.two_banks", "surfaces.template"],
+            given=activity_section_given,
+        ),
+    script:
+        "../scripts/activity_section.py"
+
+
+def maps_activity_sections():
+    flat = settings.maps.flat
+    for task in study.tasks:
+        for subject in maps_registered(task):
+            shown = set(flat.conditions) & set(study.manifest(subject)["conditions"][task])
+            if shown and flat.hemi in surface_files(subject):
+                yield rules.activity_section.output.section.format(subject=subject, task=task)
+
+
 def maps_activity():
     for task in study.tasks:
         for subject in study.subjects(task):
@@ -290,7 +349,11 @@ if study.kind == "bids":
             subject=maps_activity,
             sections=[rules.maps_section.output.section, rules.searchlight_section.output.section],
         )
+    if settings.maps.flat:
+        study.want("searchlight", sections=maps_activity_sections)
     if settings.rois:
         study.want("roi", sections=[rules.regions_section.output.section])
     if settings.tessels:
         study.want("further", group=[rules.tessels.output.regions])
+    if settings.tessels and getattr(settings, "encoding", None):
+        study.want("further", sections=[rules.tessels_section.output.section])

@@ -4,7 +4,7 @@ from repflow.errors import InputError, warn
 from repflow.io.images import read_volume
 from repflow.io.surfaces import read_cortex
 from repflow.io.tables import write_table
-from repflow.surface.overlap import overlap
+from repflow.surface.overlap import fit_to_mask
 from repflow.workflow.job import running
 
 COLUMNS = {
@@ -15,7 +15,7 @@ COLUMNS = {
 
 with running() as job:
     subject, mask = job.wildcards.subject, read_volume(job.input.mask)
-    found = overlap([read_cortex(*f) for f in job.given.values()], mask.data > 0, mask.affine)
+    found = fit_to_mask([read_cortex(*f) for f in job.given.values()], mask.data > 0, mask.affine)
     if found.misplaced:
         message = (
             f"sub-{subject}: the surfaces do not fit {job.input.mask}. {found.describe()} The "
@@ -26,4 +26,4 @@ with running() as job:
         if job.settings.surfaces.check_overlap:
             raise InputError(f"{message} If they do fit, set surfaces.check_overlap to false.")
         warn(message)
-    write_table(job.output.table, [{"subject": subject} | vars(found)], COLUMNS)
+    write_table(job.output.table, [{"subject": subject} | vars(found.given)], COLUMNS)

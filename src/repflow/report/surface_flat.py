@@ -69,7 +69,7 @@ class FlatMap:
     def figure(self, maps: Mapping[str, NDArray[Any]], scale: Scale, boxed: bool = False) -> Figure:
         """A panel for each map (V,); the first is `boxed` around the cross-section."""
         left, right, bottom, top = self.window
-        columns = 2 if len(maps) == 4 else 3
+        columns = 2 if len(maps) == 4 else 3 if len(maps) < 7 else 4
         width = 3.4 if len(maps) == 1 else 2.3
         figure, grid = panels(
             len(maps), columns, width, width * (top - bottom) / (right - left) + 0.2
@@ -78,7 +78,7 @@ class FlatMap:
             self.scene.show_map(axes, values, scale)
             draw_lines(axes, self._border_lines, colors="white", linewidths=0.7, linestyles=":")
             axes.set(xlim=(left, right) if self.hemi == "L" else (right, left), ylim=(bottom, top))
-            axes.set_title(set_title(name) if len(maps) > 1 else "", size=8)
+            axes.set_title(name, size=8)
         self._annotate(grid[0])
         if boxed and self.strip:
             grid[0].add_patch(Polygon(self.strip.corners, fill=False, linewidth=0.6))

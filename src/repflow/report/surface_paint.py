@@ -59,7 +59,7 @@ class Scale:
 
     def paint(self, values: NDArray[Any], grey: NDArray[Any] | float) -> NDArray[np.float32]:
         """(..., 3) the values' colours over a grey ground, which is paler where they are NaN."""
-        no_data = (NO_DATA, NO_DATA, NO_DATA, 0.7)
+        no_data = (NO_DATA, NO_DATA, NO_DATA, 0.7 * self.fade)
         table, levels = np.vstack([self.table(), no_data]).astype(np.float32), self.levels(values)
         ground = (1 - table[:, 3]).take(levels) * grey
         return (table[:, :3] * table[:, 3:]).take(levels, axis=0) + ground[..., None]

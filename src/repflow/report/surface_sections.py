@@ -91,5 +91,6 @@ def add_flat(section: Section, flat: FlatMap, groups: Groups, mark: str, data: P
             + " The box is the strip of the cross-section."
             * bool(flat.strip)
         )
-        figure = flat.figure({name: maps[name][flat.hemi] for name in maps}, scale, boxed=True)
+        titled = {text.set_title(name): maps[name][flat.hemi] for name in maps}
+        figure = flat.figure(titled, scale, boxed=True)
         section.figure(f"{measure}_flat", figure, caption + mark, data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,25 @@ from repflow.report.surface_flat import FlatMap
 from repflow.report.surface_inflated import Brain
 from repflow.report.surface_paint import Scale
 from repflow.settings.surface import Flat
+
+
+def fit_maps(fits: Mapping[tuple[str, str, str], float]) -> dict[str, dict[str, float]]:
+    """The first model's fit, the second's gain on it, and what is then left to the ceiling.
+
+    `fits` are normalised, by model, tessel and subject. Differences are taken within subjects,
+    and then their median by tessel.
+    """
+    models = [m for m in dict.fromkeys(key[0] for key in fits) if m not in ("null", "ceiling")]
+    steps, maps = [None, *models[:2], "ceiling"] if models else [], {}
+    for below, model in pairwise(steps):
+        gains: dict[str, list[float]] = {}
+        for (name, tessel, subject), fit in fits.items():
+            if name == model:
+                gain = fit - (fits.get((below, tessel, subject), np.nan) if below else 0)
+                gains.setdefault(tessel, []).extend([gain] if np.isfinite(gain) else [])
+        label = f"Fit of {model}" + f" minus {below}" * bool(below)
+        maps[label] = {tessel: float(np.median(g)) for tessel, g in gains.items() if g}
+    return maps
 
 
 def tessel_figures(
@@ -32,10 +52,11 @@ def tessel_figures(
             for name, vertices in areas.items():
                 sides[hemi][vertices] = values.get(name, np.nan)
         scale = Scale.around_zero(sides.values(), label)
-        low = scale.low if any(value < 0 for value in values.values()) else 0
+        # A stray negative value is not worth half of the colours.
+        low = scale.low if min(values.values(), default=0) < 0.1 * scale.low else 0
         scale = replace(scale, low=low, fade=False)
         if isinstance(ground, FlatMap):
-            figures[label] = ground.figure({label: sides[ground.hemi]}, scale)
+            figures[label] = ground.figure({"": sides[ground.hemi]}, scale)
         else:
             figures[label] = ground.map_figure({label: sides}, scale)
     return figures

@@ -200,6 +200,9 @@ class Flat(Section):
         ["4", "3a", "3b", "1", "2"],
         description="What to outline: surface regions of `rois`, or built-in areas.",
     )
+    conditions: Names = Field(
+        [], max_length=32, description="Show each subject's activity in these conditions."
+    )
     cross_section: Strip | None = Field(
         default_factory=Strip, description="The strip for profiles; null for none."
     )

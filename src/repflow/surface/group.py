@@ -34,7 +34,8 @@ def group_maps(values: Mapping[str, NDArray[Any]], permutations: int) -> dict[st
     joined = np.hstack(list(values.values()))
     mean = group_mean(joined)
     # Random signs fall on rows, so the rows get an order that does not come from their labels.
-    order = np.argsort(np.nansum(joined, axis=1, dtype=float), kind="stable")
+    # It must not depend on their signs either, or the test is no longer exact.
+    order = np.argsort(np.nansum(abs(joined), axis=1, dtype=float), kind="stable")
     t, p_fwe = np.full((2, len(mean)), np.nan)
     tested = np.isfinite(mean)
     t[tested], p_fwe[tested] = max_t_test(joined[order][:, tested], permutations)

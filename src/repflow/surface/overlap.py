@@ -10,7 +10,7 @@ from repflow.surface.mesh import Cortex, transformed
 from repflow.surface.voxels import nearest_voxels
 
 _SEARCH_STEP_MM = 3.0
-_SEARCH_MM = 90.0
+_SEARCH_MM = 60.0
 _NEAR_MM = 6.0
 _POINTS = 4000
 
@@ -24,60 +24,75 @@ class Overlap:
     in_view : the share of all vertices that lie within the images
     in_mask : the share of those that lie in the mask
     mask_in_brain : the share of the mask within the surfaces' convex hull, or 6 mm outside it
-    shift : (3,) the move of the surfaces, in mm, that best puts them in the mask
-    in_mask_shifted : `in_mask` after that move
     """
 
     in_view: float
     in_mask: float
     mask_in_brain: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The overlap as it is, the `shift` (3,) in mm that best raises it, and the overlap then."""
+
+    given: Overlap
     shift: NDArray[np.float64]
-    in_mask_shifted: float
+    shifted: Overlap
+
+    @property
+    def shift_helps(self) -> bool:
+        """Not when it only pushes uncovered cortex out of view, or the brain off the mask."""
+        before, after = self.given, self.shifted
+        return bool(
+            after.in_mask - before.in_mask > 0.08
+            and after.mask_in_brain - before.mask_in_brain > -0.03
+            and after.in_view * after.in_mask > 0.7 * before.in_view * before.in_mask
+            # A mask that is already within the brain may just be of a part of it.
+            and (before.mask_in_brain < 0.98 or after.in_mask > 0.9)
+        )
 
     @property
     def misplaced(self) -> bool:
         """A slab, or a mask of part of the brain, is not: both leave vertices out, but fit."""
-        if self.in_view * self.in_mask == 0:
-            return True
-        if self.mask_in_brain > 0.98:
-            return False
-        return self.in_mask_shifted - self.in_mask > 0.08 or (
-            self.in_mask < 0.5 and self.mask_in_brain < 0.25
-        )
+        given = self.given
+        apart = given.in_mask == 0 or (given.in_mask < 0.5 and given.mask_in_brain < 0.25)
+        return apart or self.shift_helps
 
     def describe(self) -> str:
         """The overlap in words, with the shift if that would help."""
         text = (
-            f"{self.in_view:.0%} of the cortex lies within the images, and {self.in_mask:.0%} of "
-            "that in the mask."
+            f"{self.given.in_view:.0%} of the cortex lies within the images, and "
+            f"{self.given.in_mask:.0%} of that in the mask."
         )
-        if self.in_mask_shifted <= self.in_mask:
+        if not self.shift_helps:
             return text
         shift = ", ".join(f"{mm:.0f}" for mm in self.shift)
-        return (
-            f"{text} Moving the surfaces by ({shift}) mm would make it {self.in_mask_shifted:.0%}."
-        )
+        return f"{text} Moving it by ({shift}) mm would make that {self.shifted.in_mask:.0%}."
 
 
-def overlap(
+def fit_to_mask(
     cortices: Sequence[Cortex], mask: NDArray[np.bool_], affine: NDArray[np.float64]
-) -> Overlap:
+) -> Fit:
     """Compare one or both hemispheres with a mask."""
+    points = np.vstack([cortex.midthickness.vertices for cortex in cortices])
+    shift = _best_shift(points, mask, affine)
+    return Fit(_overlap(points, mask, affine), shift, _overlap(points + shift, mask, affine))
+
+
+def _overlap(
+    points: NDArray[np.float64], mask: NDArray[np.bool_], affine: NDArray[np.float64]
+) -> Overlap:
     from scipy.spatial import ConvexHull
 
-    points = np.vstack([cortex.midthickness.vertices for cortex in cortices])
     place = _place(points, mask, affine)
-    shift = _best_shift(points, mask, affine)
     # Joggling lets a flat sheet have a hull too.
     planes = ConvexHull(_some(points), qhull_options="QJ").equations
     centres = transformed(_some(np.argwhere(mask)), affine)
     outside_mm = (centres @ planes[:, :3].T + planes[:, 3]).max(axis=1)
     return Overlap(
         in_view=float(np.mean(place != 0)),
-        in_mask=_share_in_mask(place),
+        in_mask=np.count_nonzero(place > 0) / max(np.count_nonzero(place), 1),
         mask_in_brain=float(np.mean(outside_mm <= _NEAR_MM)),
-        shift=shift,
-        in_mask_shifted=_share_in_mask(_place(points + shift, mask, affine)),
     )
 
 
@@ -93,10 +108,6 @@ def _place(
     place = np.zeros(len(points), np.int64)
     place[inside] = np.where(mask[voxels], 1, -1)
     return place
-
-
-def _share_in_mask(place: NDArray[np.int64]) -> float:
-    return np.count_nonzero(place > 0) / max(np.count_nonzero(place), 1)
 
 
 def _best_shift(

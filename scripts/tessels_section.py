@@ -1,0 +1,35 @@
+"""The report's section on the fits of encoding models in each tessel."""
+
+from repflow.io.tables import read_table
+from repflow.report.section import Section
+from repflow.report.surface_tessels import fit_maps, tessel_figures
+from repflow.report.surface_text import APPROXIMATE
+from repflow.workflow.job import running
+
+with running() as job:
+    section, tessels = (
+        Section(job.output.section, "Encoding models by tessel"),
+        job.settings.tessels,
+    )
+    table = read_table(job.input.fits)
+    fits = table.numbers("r_norm", allow_missing=True)
+    keys = zip(table.text("model"), table.text("roi"), table.text("subject"), strict=True)
+    maps = fit_maps(dict(zip(keys, fits, strict=True)))
+    kept = f"the {len(set(table.text('roi')))} tessels"
+    if tessels.min_distance is not None:
+        kept += f" with a group-mean searchlight distance of at least {tessels.min_distance:g}"
+    section.methods(
+        f"The sphere was divided into {tessels.count} icosahedral tessels, and encoding models "
+        f"were fitted in {kept}."
+    )
+    if not maps:
+        section.note("No tessel was analysed.")
+    figures = tessel_figures(job.input.labels, maps, job.settings.maps.flat)
+    for number, (label, figure) in enumerate(figures.items(), 1):
+        caption = (
+            f"{label}: the median over subjects, in {kept}. Fits run from 0 (the null model) to 1 "
+            "(the noise ceiling); each figure has its own scale."
+        )
+        mark = APPROXIMATE * job.settings.surfaces.template
+        section.figure(f"fit{number}", figure, caption + mark, job.input.fits)
+    section.save()

@@ -1,0 +1,137 @@
+import shutil
+
+import nibabel as nib
+import numpy as np
+import pytest
+from surface_study import AFFINE, CENTRES, KNOB, make_study
+
+from repflow.io import atlases
+from repflow.io.regions import read_regions
+from repflow.io.surfaces import read_maps, write_mesh
+from repflow.io.tables import read_table
+from repflow.report.surface_tessels import fit_maps
+from repflow.surface.mesh import Mesh
+
+CONFIG = """
+rois:
+  M1: {hemi: L, apart_from: S1}
+  S1: {hemi: L}
+  V1: {hemi: L}
+  ball: {mask: atlas.nii, values: 7}
+distances: {sets: {"<b>$two$": [12, 23]}}
+maps: {flat: {borders: [M1, S1]}}
+tessels: {count: 362, hemi: L, min_distance: 0.5}
+"""
+STEM = "sub-01_task-keys"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory, repflow):
+    """Two subjects' slabs, with surfaces in a FreeSurfer folder that the pipeline must find."""
+    folder = tmp_path_factory.mktemp("surface")
+    bids, config = make_study(folder, CONFIG)
+    # Labels on a finer grid, with x reversed.
+    affine = nib.affines.from_matvec(np.diag([-1, 1, 1]), KNOB + np.array([20, -20, -20]))
+    radius = np.linalg.norm(np.indices((41, 41, 41)) - 20, axis=0)
+    nib.save(nib.Nifti1Image(np.where(radius < 9, 7, 3).astype("u1"), affine), folder / "atlas.nii")
+    repflow("run", bids, folder / "out", "--config", config, "--cores", 1)
+    return folder / "out"
+
+
+@pytest.mark.workflow
+def test_maps_peak_on_the_patch_and_are_nan_below_the_slab(out):
+    cortex = atlases.fsaverage5("L", "white").vertices, atlases.fsaverage5("L", "pial").vertices
+    heights, middle = np.array(cortex)[..., 2], np.mean(cortex, axis=0)
+    for path in (f"searchlight/{STEM}_hemi-L_crossnobis", f"glm/{STEM}_hemi-L_psc"):
+        maps = read_maps(out / f"sub-01/{path}.func.gii")
+        assert list(maps) == ["all", "<b>$two$"]
+        assert np.array_equal(np.isnan(maps["all"]), heights.max(axis=0) < AFFINE[2, 3] - 2.5)
+        assert np.linalg.norm(middle[np.nanargmax(maps["all"])] - KNOB) < 16
+    patch = np.linalg.norm(middle - KNOB, axis=1) < 10
+    # Conditions of two fingers were given 20 units, and the five together 14 on average.
+    assert maps["<b>$two$"][patch].mean() / maps["all"][patch].mean() == pytest.approx(20 / 14, 0.2)
+    peaks = read_table(out / "group/task-keys_peaks.tsv")
+    assert np.linalg.norm([peaks.numbers(axis)[0] for axis in "xyz"] - KNOB) < 14
+
+
+@pytest.mark.workflow
+def test_regions_are_cut_to_the_mask_and_one_outside_it_is_reported(out):
+    regions = read_regions(out / f"sub-01/roi/{STEM}_regions.npz")
+    centres = CENTRES[nib.load(out / f"sub-01/glm/{STEM}_mask.nii.gz").get_fdata() > 0]
+    from_knob = np.linalg.norm(np.floor(centres + [0.49, 0.5, 0.5]) - KNOB, axis=1)  # noqa: RUF005
+    assert list(regions) == ["M1", "S1", "ball"]
+    assert regions["ball"].tolist() == np.flatnonzero(from_knob < 9).tolist()
+    assert not set(regions["M1"]) & set(regions["S1"])
+    assert centres[regions["M1"], 1].mean() > centres[regions["S1"], 1].mean() + 5
+    assert "no voxel of V1" in (out / "report.html").read_text()
+
+
+@pytest.mark.workflow
+def test_tessels_and_profiles_follow_the_patch(out):
+    table = read_table(out / "group/task-keys_tessels.tsv")
+    kept = np.array(table.text("roi"))[table.flags("kept") == 1].tolist()
+    tessels = read_regions(out / f"sub-01/roi/{STEM}_tessels.npz")
+    centres = CENTRES[nib.load(out / f"sub-01/glm/{STEM}_mask.nii.gz").get_fdata() > 0]
+    assert list(tessels) == kept != []
+    assert max(np.linalg.norm(centres[v].mean(axis=0) - KNOB) for v in tessels.values()) < 25
+    profile = read_table(out / "group/task-keys_profiles.tsv").numbers("value")[:36]
+    assert profile[8:18].min() > 2 > 0.3 > abs(profile[-1])
+
+
+@pytest.mark.workflow
+def test_the_map_in_the_report_turns_offline(out):
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    # Where the warm colours of the patch are: their number, and their mean column.
+    patch = """canvas => new Promise(done => requestAnimationFrame(() => {
+        const pixels = canvas.getContext("2d").getImageData(0, 0, 900, 620).data;
+        let count = 0, columns = 0;
+        for (let i = 0; i < pixels.length; i += 4)
+            if (pixels[i] - pixels[i + 2] > 80) { count++; columns += (i / 4) % 900; }
+        done([count, columns / count]);
+    }))"""
+    with sync_playwright() as playwright:
+        page, faults = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+        page.goto((out / "report.html").as_uri())
+        canvas = page.wait_for_selector(".surface-viewer[data-ready] > canvas")
+        count, column = canvas.evaluate(patch)
+        canvas.press("ArrowRight")
+        assert count > 500
+        assert canvas.evaluate(patch)[1] > column + 10
+        page.get_by_label("Hemisphere").select_option("Right")
+        assert canvas.evaluate(patch)[0] == 0
+        assert "<b>$two$" in page.get_by_label("Map", exact=True).inner_text()
+    assert faults == []
+
+
+@pytest.mark.workflow
+def test_surfaces_without_their_centre_offset_stop_the_run(tmp_path, repflow):
+    config = "surfaces: {white: '{hemi}.white.gii', pial: '{hemi}.pial.gii'}"
+    bids, config = make_study(tmp_path, config, subjects=["01"], surfaces=False)
+    for hemi in "LR":
+        for name in ("white", "pial"):
+            mesh = atlases.fsaverage5(hemi, name)
+            moved = Mesh(mesh.vertices - (3, -21, -18), mesh.faces)
+            write_mesh(tmp_path / f"{hemi}.{name}.gii", moved, hemi)
+    result = repflow("run", bids, tmp_path / "out", "--config", config, "--cores", 1, status=2)
+    assert "centre offset" in result.stderr
+    assert "% of that in the mask" in result.stderr
+    assert not list(tmp_path.glob("out/sub-01/searchlight/*.gii"))
+
+
+def test_tessel_maps_are_medians_of_differences_within_subjects():
+    by_model = {
+        "null": [0, 0, 0],
+        "a": [0.1, 0.5, 0.6],
+        "b": [0.4, 0.6, np.nan],
+        "ceiling": [1] * 3,
+    }
+    fits = {(m, "L0001", str(s)): fit for m in by_model for s, fit in enumerate(by_model[m])}
+    assert {label: values["L0001"] for label, values in fit_maps(fits).items()} == pytest.approx(
+        {"Fit of a": 0.5, "Fit of b minus a": 0.2, "Fit of ceiling minus b": 0.5}
+    )
