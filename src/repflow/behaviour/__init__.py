@@ -1,0 +1,1 @@
+"""Key presses from force traces, and chunks from the intervals between them."""

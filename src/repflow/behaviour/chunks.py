@@ -1,0 +1,114 @@
+"""Chunks in the intervals of one person's sequence, beside what shuffled intervals give."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from repflow.behaviour.networks import ChainNetwork, Scale, chain_weights
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A value for each optimisation. `border` and `inner` are mean intervals, NaN without any."""
+
+    q: NDArray[np.float64]
+    chunks_per_trial: NDArray[np.float64]
+    border: NDArray[np.float64]
+    inner: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Chunking:
+    """`labels` (trials, intervals) is the best partition found; a label lasts over trials.
+
+    `trial_q` is each trial's modularity, averaged over the optimisations. `magnitude` is its
+    inverse, and is NaN for a trial whose modularity was at or below zero in any of them.
+    """
+
+    labels: NDArray[np.int64]
+    trial_q: NDArray[np.float64]
+    magnitude: NDArray[np.float64]
+    real: Samples
+    null: Samples
+
+    @property
+    def normalised_magnitude(self) -> NDArray[np.float64]:
+        """Equation 3: the magnitude's departure from its mean, as a share of that mean."""
+        return self.magnitude / known_mean(self.magnitude) - 1
+
+    @property
+    def p(self) -> float:
+        """How often shuffled intervals reach the mean modularity of the real ones."""
+        reached = np.count_nonzero(self.null.q >= self.real.q.mean() - _ROUNDING)
+        return (1 + reached) / (1 + len(self.null.q))
+
+
+def known_mean(values: ArrayLike) -> float:
+    """The mean of what is not NaN; NaN if nothing is."""
+    known = np.asarray(values, dtype=float)
+    known = known[~np.isnan(known)]
+    return float(known.mean()) if known.size else math.nan
+
+
+def outlying_trials(intervals: NDArray[np.float64], sds: float = 3) -> NDArray[np.bool_]:
+    """The trials with an interval more than `sds` sample SDs from its position's mean."""
+    if len(intervals) < 2:
+        return np.zeros(len(intervals), dtype=bool)
+    limits = sds * intervals.std(axis=0, ddof=1) + _ROUNDING * intervals.max()
+    return (np.abs(intervals - intervals.mean(axis=0)) > limits).any(axis=1)
+
+
+def at_borders(labels: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The intervals on either side of a change of chunk."""
+    changes = labels[:, 1:] != labels[:, :-1]
+    borders = np.zeros(labels.shape, dtype=bool)
+    borders[:, 1:] = changes
+    borders[:, :-1] |= changes
+    return borders
+
+
+def find_chunks(
+    intervals: ArrayLike,
+    resolution: float = 0.9,
+    coupling: float = 0.03,
+    scale: Scale = "range",
+    optimisations: int = 100,
+    shuffles: int = 100,
+    seed: int | Sequence[int] = 0,
+) -> Chunking:
+    """Maximise multilayer modularity, as Wymbs et al. (2012) do.
+
+    `intervals` is (trials, intervals), in time order and without errors or outliers. Each of the
+    `shuffles` reorders every trial's intervals apart, and is optimised once.
+    """
+    values = np.asarray(intervals, dtype=float)
+    if values.ndim != 2 or not len(values) or values.shape[1] < 3 or not np.isfinite(values).all():
+        raise ValueError("intervals must be (trials, 3 or more), with none missing.")
+    rng, null_rng = np.random.default_rng(seed).spawn(2)
+    network = ChainNetwork(chain_weights(values, scale), resolution, coupling)
+    partitions = [network.optimise(rng) for _ in range(optimisations)]
+    real = Samples(*np.array([_describe(network, values, each) for each in partitions]).T)
+    by_trial = np.array([network.trial_modularity(each) for each in partitions])
+    trial_q = by_trial.mean(axis=0)
+    magnitude = 1 / np.where(by_trial.min(axis=0) > _ROUNDING, trial_q, np.nan)
+    null = []
+    for _ in range(shuffles):
+        shuffled = null_rng.permuted(values, axis=1)
+        network = ChainNetwork(chain_weights(shuffled, scale), resolution, coupling)
+        null.append(_describe(network, shuffled, network.optimise(null_rng)))
+    best = partitions[int(real.q.argmax())]
+    return Chunking(best, trial_q, magnitude, real, Samples(*np.reshape(null, (-1, 4)).T))
+
+
+def _describe(
+    network: ChainNetwork, intervals: NDArray[np.float64], labels: NDArray[np.int64]
+) -> tuple[float, float, float, float]:
+    chunks = 1 + np.count_nonzero(np.diff(np.sort(labels, axis=1), axis=1)) / len(labels)
+    borders = at_borders(labels)
+    border, inner = known_mean(intervals[borders]), known_mean(intervals[~borders])
+    return network.modularity(labels), chunks, border, inner
