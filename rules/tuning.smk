@@ -1,0 +1,173 @@
+# Conditions that combine elements: effects of their number, selectivity and encoding models.
+
+TUNING_TESSELS = "sub-{subject}/roi/sub-{subject}_task-{task}_desc-tessels_patterns.npz"
+
+
+def tuning_given(key):
+    return lambda w: roi_subjects(w) | study.found["tuning"][key][w.task]
+
+
+def tuning_tessel_voxels(size):
+    """An upper estimate: with a threshold on the distance, few tessels are left."""
+    return size.voxels * (0.05 if settings.tessels.min_distance else 0.3)
+
+
+def tuning_tessel_bytes(size):
+    return 16 * size.runs * size.conditions * tuning_tessel_voxels(size)
+
+
+rule size_effects:
+    input:
+        table=rules.distances.output.table,
+    output:
+        tests="group/task-{task}_size_tests.tsv",
+        section="figures/task-{task}_size_effects.json",
+    log:
+        "logs/size_effects/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("size_effects"),
+    script:
+        "../scripts/size_effects.py"
+
+
+def example_maps_given(wildcards):
+    hemi, task = settings.maps.flat.hemi if settings.maps.flat else "L", wildcards.task
+    return {
+        subject: {
+            "surfaces": surface_files(subject)[hemi],
+            "coverage": made(SURFACE_COVERAGE.format(subject=subject, task=task)),
+            "psc": made(rules.glm.output.psc.format(subject=subject, task=task)),
+            "names": made(rules.glm.output.psc_names.format(subject=subject, task=task)),
+        }
+        for subject in study.found["tuning"]["example_maps"][task]
+    }
+
+
+rule example_maps:
+    input:
+        outputs_in(example_maps_given),
+    output:
+        section="figures/task-{task}_example_maps.json",
+    log:
+        "logs/example_maps/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 12 * size.voxels * size.conditions),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "example_maps",
+            settings=["example_maps.conditions", "maps.flat", "surfaces.two_banks"],
+            given=example_maps_given,
+        ),
+    script:
+        "../scripts/example_maps.py"
+
+
+rule selectivity:
+    input:
+        patterns=study.each_subject(ROI_PATTERNS),
+    output:
+        table="group/task-{task}_selectivity.tsv",
+        curves="group/task-{task}_tuning_curves.tsv",
+        tests="group/task-{task}_selectivity_tests.tsv",
+        section="figures/task-{task}_selectivity.json",
+    log:
+        "logs/selectivity/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 4 * roi_pattern_bytes(size)),
+        runtime=study.minutes(lambda size: size.subjects * (2 + 2e-4 * roi_voxels(size))),
+    params:
+        recipe=study.recipe(
+            "selectivity",
+            settings=["selectivity"],
+            given=lambda w: tuning_given("selectivity")(w) | {"ready": study.kind == "patterns"},
+        ),
+    script:
+        "../scripts/selectivity.py"
+
+
+rule encoding:
+    input:
+        patterns=study.each_subject(ROI_PATTERNS),
+    output:
+        table="group/task-{task}_encoding.tsv",
+        gains="group/task-{task}_encoding_gains.tsv",
+        tests="group/task-{task}_encoding_tests.tsv",
+        section="figures/task-{task}_encoding.json",
+    log:
+        "logs/encoding/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(
+            lambda size: 4 * roi_pattern_bytes(size) + 1000 * size.runs * size.conditions**2
+        ),
+        runtime=study.minutes(lambda size: 2 * size.subjects),
+    params:
+        recipe=study.recipe("encoding", settings=["encoding"], given=tuning_given("encoding")),
+    script:
+        "../scripts/encoding.py"
+
+
+rule tessel_patterns:
+    input:
+        **ESTIMATES,
+        regions=rules.tessels.output.regions,
+    output:
+        patterns=TUNING_TESSELS,
+    log:
+        "logs/tessel_patterns/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: estimates_bytes(size) + tuning_tessel_bytes(size)),
+        runtime=study.minutes(lambda size: 1e-7 * tuning_tessel_voxels(size) * size.volumes),
+    params:
+        recipe=study.recipe("tessel_patterns", settings=["patterns"]),
+    script:
+        "../scripts/tessel_patterns.py"
+
+
+rule encoding_tessels:
+    input:
+        patterns=study.each_subject(TUNING_TESSELS),
+        labels=rules.group_tessels.output.labels,
+    output:
+        table="group/task-{task}_encoding_tessels.tsv",
+        section="figures/task-{task}_encoding_tessels.json",
+    log:
+        "logs/encoding_tessels/task-{task}.log",
+    conda:
+        "../envs/repflow.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: tuning_tessel_bytes(size) + 2e6 * size.subjects),
+        runtime=study.minutes(lambda size: 1e-4 * size.subjects * tuning_tessel_voxels(size)),
+    params:
+        recipe=study.recipe(
+            "encoding_tessels",
+            settings=["encoding", "-encoding.reference_roi", "tessels", "maps.flat"],
+            given=tuning_given("encoding"),
+        ),
+    script:
+        "../scripts/encoding_tessels.py"
+
+
+if study.kind in ("bids", "patterns"):
+    for _rule, _wanted in (
+        (rules.size_effects, settings.distances.sets == "by_length"),
+        (rules.example_maps, settings.example_maps),
+        (rules.selectivity, settings.selectivity),
+        (rules.encoding, settings.encoding),
+        (rules.encoding_tessels, settings.encoding and settings.tessels and study.kind == "bids"),
+    ):
+        if _wanted:
+            study.want("further", sections=[_rule.output.section])

@@ -1,0 +1,212 @@
+"""Encoding models with a Tikhonov prior, scored on each left-out run (Arbuckle et al., 2022).
+
+With features F, the prior of their patterns is s F+ G F+', so that of the conditions' patterns
+is s P G P, where P = F F+. Every prediction is then a K x K matrix applied to the training
+means, and every score follows from K x K products of the data: voxels are visited once, whatever
+the number of models.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from repflow.patterns import Patterns
+from repflow.pcm.levels import fit_spectrum
+from repflow.tuning.features import CEILING, LINEAR_NONLINEAR, NULL, Array, Design
+from repflow.tuning.prior import GroupPrior
+
+Prior = Literal["group", "others"]
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class EncodingFit:
+    """One subject's fits in one region. All are means over the left-out runs.
+
+    Attributes
+    ----------
+    r
+        By model, the correlation of the predicted with the left-out patterns.
+    signal, noise
+        By model, the geometric means of the prior's scale s and of the noise variance.
+    gains
+        By number of elements, the gain of the linear-nonlinear model, if that was fitted.
+    """
+
+    r: dict[str, float]
+    signal: dict[str, float]
+    noise: dict[str, float]
+    gains: dict[int, float]
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether the ceiling beats the null model. If not, a better fit would score lower."""
+        return self.r[CEILING] - self.r[NULL] > _ROUNDING
+
+    @property
+    def r_norm(self) -> dict[str, float]:
+        """0 for the null model and 1 for the ceiling; NaN where they give no scale."""
+        span = self.r[CEILING] - self.r[NULL] if self.has_scale else np.nan
+        return {name: (r - self.r[NULL]) / span for name, r in self.r.items()}
+
+
+@dataclass(frozen=True)
+class _Folds:
+    """Sums over voxels, for each left-out run along the first axis.
+
+    Z (K, voxels) is each condition's training sum over the root of its count, so that its noise
+    has one variance. T is the left-out run's patterns, centred on the conditions that it has.
+    """
+
+    counts: Array  # (folds, K) training rows
+    training: Array  # Z Z'
+    cross: Array  # T Z'
+    test_energy: Array  # |T|²
+    residual: Array  # what the training rows hold besides Z
+    centring: Array  # (folds, K, K) what made T from the run's patterns
+    voxels: int
+
+
+def fit_encoding(patterns: Patterns, design: Design, G: Array) -> EncodingFit | None:
+    """Fit the null model, the design's models and the ceiling, leaving out one run at a time.
+
+    `G` (K, K) is the prior second moment of `design.conditions`. None is returned when there
+    are no two runs of which one has two conditions.
+    """
+    folds = _folds(patterns, design)
+    if folds is None:
+        return None
+    fitted = design.models[1:]
+    posterior, levels = _posterior(folds, design.projectors @ G @ design.projectors)
+    predictors = dict(zip(fitted, posterior, strict=True))
+    predictors[NULL] = (design.by_size / design.by_size.sum(axis=0)) @ (
+        design.by_size.T @ predictors[CEILING]
+    )
+    gains = {}
+    if LINEAR_NONLINEAR in predictors:
+        each = _gains(predictors[LINEAR_NONLINEAR], predictors[CEILING], folds, design.by_size)
+        predictors[LINEAR_NONLINEAR] *= (each @ design.by_size.T)[..., None]
+        gains = dict(zip(np.unique(design.sizes).tolist(), each.mean(0).tolist(), strict=True))
+    scores = _correlations(np.array([predictors[name] for name in design.models]), folds)
+    signal, noise = np.exp(levels.mean(axis=1)).T.tolist()
+    return EncodingFit(
+        dict(zip(design.models, scores.mean(axis=1).tolist(), strict=True)),
+        dict(zip(fitted, signal, strict=True)),
+        dict(zip(fitted, noise, strict=True)),
+        gains,
+    )
+
+
+def fit_group(
+    subjects: Iterable[str],
+    regions_of: Callable[[str], Mapping[str, Patterns]],
+    design: Design,
+    prior: Prior = "group",
+) -> Iterator[tuple[str, str, EncodingFit | None]]:
+    """Each subject's fit in each of its regions, as (subject, region, fit).
+
+    A region's prior is the mean of the whole `group`, as in the paper, or of the `others`. The
+    fit is None without such a subject. `regions_of` is called twice for each subject, so that
+    only one need be in memory.
+    """
+    subjects, priors = list(subjects), dict[str, GroupPrior]()
+    for subject in subjects:
+        for region, patterns in regions_of(subject).items():
+            priors.setdefault(region, GroupPrior(design.conditions)).add(patterns)
+    for subject in subjects:
+        for region, patterns in regions_of(subject).items():
+            G = priors[region].mean(without=patterns if prior == "others" else None)
+            yield subject, region, None if G is None else fit_encoding(patterns, design, G)
+
+
+def _folds(patterns: Patterns, design: Design) -> _Folds | None:
+    if not set(patterns.conditions) <= set(design.conditions):
+        patterns = patterns.select(design.conditions)
+    size, runs = len(design.conditions), len(patterns.runs)
+    if runs < 2:
+        return None
+    places = [design.conditions.index(name) for name in patterns.conditions]
+    counts, means = np.zeros((runs, size)), np.zeros((runs, size, patterns.n_voxels))
+    counts[:, places], means[:, places] = patterns.counts, patterns.run_means()
+    present = counts > 0
+    if not (tested := present.sum(axis=1) > 1).any():
+        return None
+    total = np.einsum("mk,mkp->kp", counts, means)
+    with_total, with_itself = means @ total.T, means @ means.mT
+    # The training sums are the total less the left-out run, and so are their products.
+    cross = with_total - with_itself * counts[:, None]
+    training = total @ total.T - (counts[..., None] * with_total).mT - counts[..., None] * cross
+    left = counts.sum(axis=0) - counts
+    scales = (left > 0) / np.sqrt(np.maximum(left, 1))
+    training *= scales[..., None] * scales[:, None]
+    energy = np.bincount(patterns.run_index, np.einsum("np,np->n", patterns.Y, patterns.Y))
+    residual = energy.sum() - energy - np.trace(training, axis1=1, axis2=2)
+    shares = present / present.sum(axis=1, keepdims=True)
+    centring = present[..., None] * (np.eye(size) - shares[:, None])
+    return _Folds(
+        counts=left[tested],
+        training=training[tested],
+        cross=(centring @ cross * scales[:, None])[tested],
+        test_energy=np.einsum("mij,mij->m", centring, with_itself)[tested],
+        residual=residual.clip(0)[tested],
+        centring=centring[tested],
+        voxels=patterns.n_voxels,
+    )
+
+
+def _posterior(folds: _Folds, priors: Array) -> tuple[Array, Array]:
+    """What turns Z into the posterior mean patterns, (models, folds, K, K), and ln s and ln v.
+
+    With N the counts and N^1/2 prior N^1/2 = V E V', that is prior N^1/2 V (E + v / s)^-1 V'.
+    """
+    # In a balanced design all folds share their counts, and so the costly decomposition.
+    counts, kind = np.unique(folds.counts, axis=0, return_inverse=True)
+    weighted = priors[:, None] * np.sqrt(counts)[:, None]
+    eigenvalues, axes = np.linalg.eigh(np.sqrt(counts)[..., None] * weighted)
+    eigenvalues *= eigenvalues > _ROUNDING * eigenvalues[-1].max()
+    eigenvalues, patterns, axes = (each[:, kind] for each in (eigenvalues, weighted @ axes, axes))
+    energies = (axes * (folds.training @ axes)).sum(axis=-2).clip(0)
+    df = folds.counts.sum(axis=1) - priors.shape[-1]
+    levels = fit_spectrum(eigenvalues, energies, folds.residual, df, folds.voxels, np.inf).x
+    ridge = np.exp(levels[..., 1:] - levels[..., :1])
+    weights = (eigenvalues > 0) / np.where(eigenvalues > 0, eigenvalues + ridge, 1)
+    return (patterns * weights[..., None, :]) @ axes.mT, levels
+
+
+def _gains(linear: Array, ceiling: Array, folds: _Folds, by_size: Array) -> Array:
+    """(folds, sizes) non-negative gains that bring the linear patterns nearest to the ceiling's.
+
+    The smallest size keeps a gain of 1. The error is quadratic in the others, so this solves
+    exactly what the authors search for.
+    """
+    centring = np.eye(len(by_size)) - 1 / len(by_size)
+    weighted = linear @ folds.training
+    curvatures = by_size.T @ (centring * (weighted @ linear.mT)) @ by_size
+    slopes = (weighted * (centring @ ceiling)).sum(axis=-1) @ by_size
+    free, pulls = curvatures[:, 1:, 1:], slopes[:, 1:] - curvatures[:, 1:, 0]
+    gains = (np.linalg.pinv(free, hermitian=True) @ pulls[..., None])[..., 0]
+    for fold in np.flatnonzero((gains < 0).any(axis=1)):
+        gains[fold] = _non_negative(free[fold], pulls[fold])
+    return np.column_stack([np.ones(len(gains)), gains])
+
+
+def _non_negative(curvature: Array, pull: Array) -> Array:
+    """The x >= 0 with the least x' curvature x - 2 pull' x."""
+    from scipy.optimize import nnls
+
+    values, axes = np.linalg.eigh(curvature)
+    kept = values > _ROUNDING * values[-1]
+    roots, axes = np.sqrt(values[kept] / values[-1]), axes[:, kept]
+    return nnls((axes * roots).T, pull @ axes / roots / values[-1])[0]
+
+
+def _correlations(predictors: Array, folds: _Folds) -> Array:
+    """(models, folds) cosines of the centred patterns; 0 where either has no variance."""
+    centred = folds.centring @ predictors
+    products = (centred * folds.cross).sum(axis=(-2, -1))
+    energies = ((centred @ folds.training) * centred).sum(axis=(-2, -1)) * folds.test_energy
+    # Centring a prediction that is alike for all conditions leaves only rounding error.
+    varies = abs(centred).max(axis=(-2, -1)) > _ROUNDING * abs(predictors).max(axis=(-2, -1))
+    return products / np.sqrt(np.where(varies & (energies > 0), energies, np.inf))

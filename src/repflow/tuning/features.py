@@ -1,0 +1,163 @@
+"""The features of encoding models, for conditions that are combinations of elements."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from repflow.errors import InputError, listed, suggest
+from repflow.patterns.data import ordered
+from repflow.patterns.sets import elements_of
+
+Array = NDArray[np.float64]
+
+NULL, CEILING = "null", "ceiling"
+LINEAR, LINEAR_NONLINEAR = "linear", "linear_nonlinear"
+ADJACENT, NONADJACENT = "adjacent_pairs", "nonadjacent_pairs"
+#: The most elements in one term of each model of all interactions.
+ORDERS = {LINEAR: 1} | {f"interaction{order}": order for order in range(2, 10)}
+BUILT_IN = (*ORDERS, ADJACENT, NONADJACENT, LINEAR_NONLINEAR)
+DEFAULT_MODELS = (LINEAR, "interaction2", LINEAR_NONLINEAR)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Conditions, and the models to fit to them.
+
+    Attributes
+    ----------
+    conditions : K names
+    sizes : (K,)
+        Each condition's number of elements. The null model has one pattern for each size.
+    features : (K, any) for each model
+    """
+
+    conditions: tuple[str, ...]
+    sizes: NDArray[np.intp]
+    features: Mapping[str, Array]
+
+    @property
+    def models(self) -> list[str]:
+        return [NULL, *self.features, CEILING]
+
+    @cached_property
+    def projectors(self) -> Array:
+        """(models with features, then the ceiling; K, K) F F+, all that a fit depends on."""
+        onto_features = [_projector(features) for features in self.features.values()]
+        return np.array([*onto_features, np.eye(len(self.conditions))])
+
+    @cached_property
+    def by_size(self) -> Array:
+        """(K, distinct sizes) which size each condition has, the smallest first."""
+        return (self.sizes[:, None] == np.unique(self.sizes)).astype(float)
+
+    @property
+    def ranks(self) -> dict[str, int]:
+        """How many independent patterns each model fits."""
+        free = [len(self.by_size.T), *np.trace(self.projectors, axis1=1, axis2=2)]
+        return {name: round(rank) for name, rank in zip(self.models, free, strict=True)}
+
+
+def build_design(
+    conditions: Iterable[str],
+    models: Iterable[str] = DEFAULT_MODELS,
+    features: Mapping[str, ArrayLike] | None = None,
+    elements: Mapping[str, Sequence[str]] | None = None,
+    order: Sequence[str] | None = None,
+    flat_null: bool = False,
+) -> Design:
+    """The built-in `models`, followed by those given as `features`.
+
+    Parameters
+    ----------
+    features
+        By model, a matrix with a row for each of `conditions`.
+    elements
+        The elements of those conditions whose names do not list them as `135` or `a+b` do.
+    order
+        The elements in a row, which defines adjacency. Numbers need none: 2 is next to 1 and 3.
+    flat_null
+        The null model has one pattern for all conditions.
+    """
+    conditions, models = tuple(conditions), list(models)
+    members = {name: list((elements or {}).get(name) or elements_of(name)) for name in conditions}
+    if flat_null and LINEAR_NONLINEAR in models:
+        raise InputError(f"{LINEAR_NONLINEAR} needs the null model by size. Drop one of the two.")
+    if models:
+        _check_combinations(members)
+    sets = [frozenset(own) for own in members.values()]
+    matrices = {name: _built_in(name, sets, order) for name in models}
+    for name, given in (features or {}).items():
+        matrices[name] = _checked_features(name, given, len(conditions))
+    sizes = [1 if flat_null else len(own) for own in sets]
+    return Design(conditions, np.array(sizes), matrices)
+
+
+def _check_combinations(members: Mapping[str, Sequence[str]]) -> None:
+    remedy = "List each condition's elements under `elements`, or give a table of features."
+    for name, own in members.items():
+        if len(set(own)) < len(own):
+            raise InputError(f"The condition '{name}' repeats an element: {listed(own)}. {remedy}")
+    distinct = set(map(frozenset, members.values()))
+    if len(frozenset().union(*distinct)) == sum(map(len, distinct)):
+        raise InputError(
+            f"The conditions {listed(members)} are not different combinations of shared elements, "
+            f"as 1, 2 and 12 are. {remedy}"
+        )
+
+
+def _built_in(name: str, sets: Sequence[frozenset[str]], order: Sequence[str] | None) -> Array:
+    """A column for each subset of elements: 1 in the conditions that contain it."""
+    if name not in BUILT_IN:
+        raise InputError(f"There is no model '{name}'. {suggest(name, BUILT_IN)}")
+    in_pairs = name in (ADJACENT, NONADJACENT)
+    most = 2 if in_pairs else ORDERS.get(name, 1)
+    terms = {
+        term for own in sets for size in range(most) for term in combinations(sorted(own), size + 1)
+    }
+    if in_pairs:
+        adjacent = _adjacency(ordered(frozenset().union(*sets)), order)
+        terms = {t for t in terms if len(t) == 1 or adjacent(*t) == (name == ADJACENT)}
+    one_size = len(set(map(len, sets))) == 1
+    if max(map(len, terms)) < most or (name == LINEAR_NONLINEAR and one_size):
+        raise InputError(
+            f"No condition has what the model '{name}' adds to a simpler one. Remove that model."
+        )
+    return np.array([[own.issuperset(term) for term in sorted(terms)] for own in sets], float)
+
+
+def _adjacency(present: Sequence[str], order: Sequence[str] | None) -> Callable[[str, str], bool]:
+    if order is None:
+        places = {element: int(element) for element in present if element.isdecimal()}
+    else:
+        places = {element: place for place, element in enumerate(order)}
+    if unplaced := [element for element in present if element not in places]:
+        raise InputError(
+            f"It is not known which elements are next to {listed(unplaced)}. List all elements in "
+            "a row under `order`."
+        )
+    return lambda first, second: abs(places[first] - places[second]) == 1
+
+
+def _checked_features(name: str, given: ArrayLike, rows: int) -> Array:
+    if name in (*BUILT_IN, NULL, CEILING):
+        raise InputError(f"'{name}' is a built-in model. Give your features another name.")
+    matrix = np.asarray(given, dtype=float)
+    if matrix.ndim != 2 or len(matrix) != rows or not np.isfinite(matrix).all():
+        raise InputError(f"The features of '{name}' must be finite, in {rows} rows of conditions.")
+    if not np.ptp(matrix, axis=0).any():
+        raise InputError(
+            f"No feature of '{name}' differs between the conditions, so it predicts no difference. "
+            "Correct its table, or remove the model."
+        )
+    return matrix
+
+
+def _projector(features: Array) -> Array:
+    # Features in very different units must not be taken for rounding error of each other.
+    lengths = np.linalg.norm(features, axis=0)
+    unit = features / np.where(lengths > 0, lengths, 1)
+    return unit @ np.linalg.pinv(unit, rcond=1e-10)
