@@ -35,41 +35,6 @@ rule size_effects:
         "../scripts/size_effects.py"
 
 
-def example_maps_given(wildcards):
-    hemi, task = settings.maps.flat.hemi if settings.maps.flat else "L", wildcards.task
-    return {
-        subject: {
-            "surfaces": surface_files(subject)[hemi],
-            "coverage": made(SURFACE_COVERAGE.format(subject=subject, task=task)),
-            "psc": made(rules.glm.output.psc.format(subject=subject, task=task)),
-            "names": made(rules.glm.output.psc_names.format(subject=subject, task=task)),
-        }
-        for subject in study.found["tuning"]["example_maps"][task]
-    }
-
-
-rule example_maps:
-    input:
-        outputs_in(example_maps_given),
-    output:
-        section="figures/task-{task}_example_maps.json",
-    log:
-        "logs/example_maps/task-{task}.log",
-    conda:
-        "../envs/repflow.yaml"
-    resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 12 * size.voxels * size.conditions),
-        runtime=study.minutes(),
-    params:
-        recipe=study.recipe(
-            "example_maps",
-            settings=["example_maps.conditions", "maps.flat", "surfaces.two_banks"],
-            given=example_maps_given,
-        ),
-    script:
-        "../scripts/example_maps.py"
-
-
 rule selectivity:
     input:
         patterns=study.each_subject(ROI_PATTERNS),
@@ -140,10 +105,8 @@ rule tessel_patterns:
 rule encoding_tessels:
     input:
         patterns=study.each_subject(TUNING_TESSELS),
-        labels=rules.group_tessels.output.labels,
     output:
         table="group/task-{task}_encoding_tessels.tsv",
-        section="figures/task-{task}_encoding_tessels.json",
     log:
         "logs/encoding_tessels/task-{task}.log",
     conda:
@@ -154,7 +117,7 @@ rule encoding_tessels:
     params:
         recipe=study.recipe(
             "encoding_tessels",
-            settings=["encoding", "-encoding.reference_roi", "tessels", "maps.flat"],
+            settings=["encoding", "-encoding.reference_roi"],
             given=tuning_given("encoding"),
         ),
     script:
@@ -164,10 +127,10 @@ rule encoding_tessels:
 if study.kind in ("bids", "patterns"):
     for _rule, _wanted in (
         (rules.size_effects, settings.distances.sets == "by_length"),
-        (rules.example_maps, settings.example_maps),
         (rules.selectivity, settings.selectivity),
         (rules.encoding, settings.encoding),
-        (rules.encoding_tessels, settings.encoding and settings.tessels and study.kind == "bids"),
     ):
         if _wanted:
             study.want("further", sections=[_rule.output.section])
+    if settings.encoding and settings.tessels and study.kind == "bids":
+        study.want("further", group=[rules.encoding_tessels.output.table])

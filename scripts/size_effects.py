@@ -21,7 +21,9 @@ with running() as job:
         tests = between_all_levels(scores) if len(scores.levels) > 1 else {}
         rows += [{"measure": measure} | row for row in rows_of(tests, "size")]
         add_size_effects(section, measure, scores, tests, job.output.tests)
-    columns = {name: text for name, text in contrast_columns("size", "").items() if name not in UNUSED}
+    columns = {
+        name: text for name, text in contrast_columns("size", "").items() if name not in UNUSED
+    }
     write_table(job.output.tests, rows, {"measure": "activity or distance"} | columns)
     if rows:
         section.methods(

@@ -18,7 +18,6 @@ from repflow.tuning.features import DEFAULT_MODELS, Array
 from repflow.tuning.selectivity import FEWEST_CONDITIONS
 
 FINGERS, INDEPENDENT = "fingers", "independent"
-_EXAMPLE_SUBJECTS = 2
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -26,11 +25,15 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     request, found = survey.request, dict[str, Any]()
     if request.kind not in ("bids", "patterns") or request.level == "participant":
         return found
-    finders = {"selectivity": _selectivity, "encoding": _encoding, "example_maps": _example_maps}
+    finders = {"selectivity": _selectivity, "encoding": _encoding}
     for key, find in finders.items():
         for task in survey.tasks:
             # Without conditions, whatever kept the events from being read is already listed.
-            if getattr(survey.settings, key) and survey.reaches("further") and survey.conditions(task):
+            if (
+                getattr(survey.settings, key)
+                and survey.reaches("further")
+                and survey.conditions(task)
+            ):
                 try:
                     found.setdefault(key, {})[task] = find(survey, task)
                 except InputError as error:
@@ -117,27 +120,6 @@ def _encoding(survey: StudySurvey, task: str) -> dict[str, Any]:
         raise InputError("prior: others needs two subjects. Add one, or write prior: group.")
     _check_roi(survey, settings.reference_roi, "reference_roi")
     return {"conditions": conditions, "tables": tables}
-
-
-def _example_maps(survey: StudySurvey, task: str) -> list[str]:
-    """The subjects to show."""
-    settings, flat = survey.settings.example_maps, survey.settings.maps.flat
-    assert settings
-    _checked(settings.conditions, survey.conditions(task), "conditions")
-    hemi, registered = flat.hemi if flat else "L", survey.found.get("surface", {}).get("registered")
-    usable = [
-        subject
-        for subject in (registered or {}).get(task, ())
-        if hemi in survey.manifests[subject]["surface"]["surfaces"]
-        and set(settings.conditions) <= set(survey.subjects[subject][task])
-    ]
-    asked = [label.removeprefix("sub-") for label in settings.subjects or ()]
-    if not usable or not set(asked) <= set(usable):
-        raise InputError(
-            f"A subject needs these conditions, and surfaces of hemisphere {hemi} with a registered "
-            f"sphere. Those who have them: {listed(usable)}. Choose among them, or remove the key."
-        )
-    return list(dict.fromkeys(asked)) or usable[:_EXAMPLE_SUBJECTS]
 
 
 def _checked(names: Iterable[str], known: Sequence[str], key: str) -> list[str]:

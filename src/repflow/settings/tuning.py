@@ -1,4 +1,4 @@
-"""Settings of selectivity, encoding models and example maps."""
+"""Settings of selectivity and encoding models."""
 
 from typing import Any, Literal, Self
 
@@ -88,13 +88,6 @@ class Encoding(Section):
         return self
 
 
-class ExampleMaps(Section):
-    conditions: Names = Field(min_length=1, max_length=12, description="The conditions to show.")
-    subjects: Names | None = Field(
-        None, min_length=1, description="The subjects to show; null is the first two."
-    )
-
-
 class TuningKeys(Section):
     selectivity: Selectivity | None = Field(
         None,
@@ -105,11 +98,6 @@ class TuningKeys(Section):
         None,
         description="Encoding models of conditions that combine elements, in each ROI and each of "
         "the `tessels`. Off when absent; `true` turns it on.",
-    )
-    example_maps: ExampleMaps | None = Field(
-        None,
-        description="Single subjects' activity in some conditions, on the flat map of `maps.flat`. "
-        "Off when absent.",
     )
 
     @field_validator("selectivity", "encoding", mode="before")

@@ -15,12 +15,12 @@ from repflow.patterns.sets import elements_of
 Array = NDArray[np.float64]
 
 NULL, CEILING = "null", "ceiling"
-LINEAR, LINEAR_NONLINEAR = "linear", "linear_nonlinear"
+LINEAR, PAIRS, LINEAR_NONLINEAR = "linear", "interaction2", "linear_nonlinear"
 ADJACENT, NONADJACENT = "adjacent_pairs", "nonadjacent_pairs"
 #: The most elements in one term of each model of all interactions.
 ORDERS = {LINEAR: 1} | {f"interaction{order}": order for order in range(2, 10)}
 BUILT_IN = (*ORDERS, ADJACENT, NONADJACENT, LINEAR_NONLINEAR)
-DEFAULT_MODELS = (LINEAR, "interaction2", LINEAR_NONLINEAR)
+DEFAULT_MODELS = (LINEAR, PAIRS, LINEAR_NONLINEAR)
 
 
 @dataclass(frozen=True)

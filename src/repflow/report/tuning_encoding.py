@@ -1,0 +1,200 @@
+"""The section on encoding models in ROIs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from repflow.errors import listed
+from repflow.report.patterns_sets import ALPHA, strongest
+from repflow.report.section import Section
+from repflow.report.tuning_figures import (
+    fits_figure,
+    gains_figure,
+    line_colours,
+    mark_lower,
+    mean_and_error,
+)
+from repflow.settings.tuning import Encoding
+from repflow.stats import Result
+from repflow.tuning import Design
+from repflow.tuning.features import (
+    ADJACENT,
+    CEILING,
+    LINEAR,
+    LINEAR_NONLINEAR,
+    NONADJACENT,
+    NULL,
+    ORDERS,
+    PAIRS,
+)
+from repflow.tuning.group import Contrast, Scores, Tests
+
+ARBUCKLE = (
+    "Arbuckle SA, Pruszynski JA, Diedrichsen J (2022). Mapping the integration of sensory "
+    "information across fingers in human sensorimotor cortex. Journal of Neuroscience. "
+    "doi:10.1523/JNEUROSCI.2152-21.2022."
+)
+MEANS = "Points are means over subjects, with standard errors."
+_TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
+    LINEAR: "linear",
+    LINEAR_NONLINEAR: "linear-nonlinear",
+    ADJACENT: "adjacent pairs",
+    NONADJACENT: "non-adjacent pairs",
+}
+_PRIORS = {
+    "group": "of all subjects, the tested one included",
+    "others": "of all subjects but the tested one",
+}
+
+
+def model_title(name: str) -> str:
+    return _TITLES.get(name, name)
+
+
+class EncodingSection(Section):
+    def __init__(
+        self, path: Path, design: Design, scores: Scores, tests: Tests, settings: Encoding
+    ) -> None:
+        super().__init__(path, "Encoding models")
+        self.scores, self.tests, self.settings = scores, tests, settings
+        # The gains are a few numbers, where each other step adds whole patterns.
+        self.models = sorted(
+            design.features, key=lambda m: (design.ranks[m], m == LINEAR_NONLINEAR)
+        )
+        counts = np.isfinite(scores.values).sum(axis=(0, 2))
+        self.shown = strongest(dict(zip(scores.rois, counts, strict=True)), self, "sample")
+        null = "each number of elements" if np.ptp(design.sizes) else "all conditions"
+        self.methods(
+            f"Encoding models ({listed(map(model_title, self.models), 20)}) were fitted to the "
+            f"patterns of {len(design.conditions)} conditions as in Arbuckle et al. (2022), leaving "
+            "out one run at a time. Their Tikhonov prior came from the mean cross-validated second "
+            f"moment {_PRIORS[settings.prior]}, with signal and noise fitted by maximum likelihood. "
+            "The correlation of the predicted with the left-out patterns was normalised between a "
+            f"null model, with one pattern for {null}, and a ceiling, with one for each condition. "
+            "Fits were compared by repeated-measures ANOVAs and two-sided paired t tests.",
+            [ARBUCKLE],
+        )
+
+    def add_fits(self, table: Path, tests_table: Path) -> None:
+        self.note(
+            f"The prior is the mean second moment {_PRIORS[self.settings.prior]}."
+            + " It has seen the left-out run, which favours flexible models and the ceiling where "
+            "subjects are few and noisy; `prior: others` avoids that."
+            * (self.settings.prior == "group")
+        )
+        if not self.scores.rois:
+            self.finding("In no ROI does the ceiling predict better than the null encoding model.")
+            return
+        for roi in self.shown:
+            self.finding(self._verdict(roi))
+        shown, by_adjacency = self.scores.select(self.shown), (ADJACENT, NONADJACENT)
+        apart = [m for m in self.models if m in by_adjacency and PAIRS in self.models]
+        main = {m: model_title(m) for m in self.models if m not in apart}
+        self.figure(
+            "fits",
+            fits_figure(shown, main)[0],
+            "How well each model predicts a left-out run, from the null model (0) to the noise "
+            f"ceiling (1). {MEANS}",
+            table,
+        )
+        if apart:
+            self._add_adjacency(shown, apart, table)
+        self.table(
+            (
+                {
+                    "ROI": roi,
+                    "Model": model_title(model),
+                    "Subjects": self._difference(CEILING, model, roi).n,
+                    "Fit": self._fit(model, roi)[0],
+                    "SE": self._fit(model, roi)[1],
+                    "Against the null": str(self._difference(model, NULL, roi)),
+                    "p against the ceiling": self._difference(CEILING, model, roi).p,
+                }
+                for roi in self.scores.rois
+                for model in self.models
+            ),
+            "Normalised fits. The tests against the ceiling are left uncorrected, since a "
+            "correction would make it easier for a model to pass as complete.",
+            tests_table,
+        )
+        self._add_anovas(tests_table)
+
+    def add_gains(self, gains: Scores, table: Path) -> None:
+        if rois := [roi for roi in self.shown if roi in gains.rois]:
+            self.figure(
+                "gains",
+                gains_figure(gains.select(rois)),
+                "The linear-nonlinear model's factor on the sum of the elements' patterns. A flat "
+                f"line is linear summation, and a falling one is suppression. {MEANS}",
+                table,
+            )
+
+    def _add_adjacency(self, shown: Scores, models: list[str], table: Path) -> None:
+        titles = {PAIRS: "all pairs"} | {model: model_title(model) for model in models}
+        figure, axes = fits_figure(shown, titles, whole_scale=False)
+        differences = {m: [self._difference(PAIRS, m, roi) for roi in shown.rois] for m in models}
+        lower = {m: [d.p < ALPHA and d.estimate > 0 for d in differences[m]] for m in models}
+        colours = dict(zip(shown.levels[1:], line_colours(len(self.models)), strict=False))
+        mark_lower(axes, lower, [colours[model] for model in models])
+        self.figure(
+            "adjacency",
+            figure,
+            f"Interactions of all pairs of elements, and of some. {MEANS} A star marks a fit below "
+            f"that of all pairs (two-sided paired t test, p < {ALPHA}, uncorrected).",
+            table,
+        )
+
+    def _add_anovas(self, tests_table: Path) -> None:
+        steps = [
+            (LINEAR, NULL),
+            (PAIRS, LINEAR),
+            (ADJACENT, NONADJACENT),
+            (PAIRS, LINEAR_NONLINEAR),
+        ]
+        steps += [(model, NULL) for model in self.settings.features]
+        self.table(
+            (
+                {
+                    "Models": " and ".join(map(model_title, pair)),
+                    "Model": str(self.tests[found]),
+                    "ROI x model": str(self.tests[found._replace(effect="roi x level")]),
+                }
+                for pair in steps
+                for order in (pair, pair[::-1])
+                if (found := Contrast("level", None, None, *order)) in self.tests
+            ),
+            "Two-way repeated-measures ANOVAs of the normalised fits.",
+            tests_table,
+        )
+
+    def _verdict(self, roi: str) -> str:
+        def share(model: str) -> str:
+            return f"{model_title(model)} ({self._fit(model, roi)[0]:.0%})"
+
+        best = max(self.models, key=lambda model: self._fit(model, roi)[0])
+        lead = f"In {roi}, the best encoding model is {share(best)}"
+        shortfalls = {model: self._difference(CEILING, model, roi) for model in self.models}
+        if np.isnan(shortfalls[best].p):
+            return f"{lead}, where the null model is 0% and the ceiling 100%."
+        for model, short_by in shortfalls.items():
+            complete = not (short_by.estimate > 0 and short_by.p < ALPHA)
+            gain = self._difference(model, NULL, roi)
+            if complete and gain.estimate > 0 and gain.p < ALPHA:
+                return (
+                    f"In {roi}, the simplest encoding model that is not significantly below the "
+                    f"ceiling is {share(model)}."
+                )
+        if not ((gain := self._difference(best, NULL, roi)).estimate > 0 and gain.p < ALPHA):
+            return f"{lead}, which does not beat the null model significantly ({gain})."
+        return f"{lead}, still below the ceiling ({shortfalls[best]})."
+
+    def _fit(self, model: str, roi: str) -> tuple[float, float]:
+        return mean_and_error(self.scores.level(model)[:, self.scores.rois.index(roi)])
+
+    def _difference(self, first: str, second: str, roi: str) -> Result:
+        """The test of first minus second, whichever way round the table has it."""
+        if (found := self.tests.get(Contrast("level", roi, None, first, second))) is not None:
+            return found
+        other = self.tests[Contrast("level", roi, None, second, first)]
+        return replace(other, estimate=-other.estimate, statistic=-other.statistic)

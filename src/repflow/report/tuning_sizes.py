@@ -1,0 +1,37 @@
+"""The section on whether activity and distance change with the number of elements."""
+
+from pathlib import Path
+
+from repflow.errors import listed
+from repflow.patterns.rdms import mean_of_known
+from repflow.report.patterns_sets import significant_regions, was_tested
+from repflow.report.section import Section
+from repflow.tuning.group import Contrast, Scores, Tests
+
+MEASURES = {"activity": "Activity", "distance": "The mean distance"}
+
+
+def add_size_effects(
+    section: Section, measure: str, scores: Scores, tests: Tests, data: Path
+) -> None:
+    """A finding and a table. The levels of `scores` are the numbers of elements."""
+    if not tests:
+        return
+    results = {roi: tests[Contrast("level", roi)] for roi in scores.rois}
+    if was_tested(results):
+        section.finding(
+            f"{MEASURES[measure]} depends on the number of elements ({listed(scores.levels)}) "
+            f"{significant_regions(results)}."
+        )
+    interaction = tests.get(Contrast("roi x level"))
+    section.table(
+        (
+            {"ROI": roi}
+            | dict(zip(scores.levels, means, strict=True))
+            | {"Effect of the number": str(results[roi])}
+            for roi, means in zip(scores.rois, mean_of_known(scores.values), strict=True)
+        ),
+        f"{MEASURES[measure]} by number of elements, with a repeated-measures ANOVA in each ROI."
+        + (f" ROI x number: {interaction}." if interaction else ""),
+        data,
+    )
