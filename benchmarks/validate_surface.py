@@ -19,7 +19,7 @@ from repflow.surface.neighbourhoods import surface_neighbourhoods
 from repflow.surface.voxels import map_volume, vertex_voxels
 
 ANATOMY = Path(os.environ["REPFLOW_REFERENCE"]) / "data/anatomy"
-NULL_STUDIES = 2000
+NULL_STUDIES = 10_000
 
 
 def template_error() -> None:
@@ -82,7 +82,7 @@ def family_wise_error() -> None:
             maps[:3, :100] = np.nan
             errors += group_maps({"L": maps}, permutations=1000)["L"].p_fwe.min() <= ALPHA
         error = (ALPHA * (1 - ALPHA) / NULL_STUDIES) ** 0.5
-        print(f"{subjects} subjects: family-wise error {errors / NULL_STUDIES:.3f} ± {error:.3f}")
+        print(f"{subjects} subjects: family-wise error {errors / NULL_STUDIES:.4f} ± {error:.4f}")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from repflow.workflow.job import running
 
 with running() as job:
     flat, surfaces = job.settings.maps.flat, job.settings.surfaces
+    assert flat is not None
     change, names = read_image(job.input.psc), read_table(job.input.names).text("condition")
     shown = [name for name in flat.conditions if name in names]
     volumes = change.data.reshape((*change.shape[:3], -1), order="F")[

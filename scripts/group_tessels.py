@@ -19,13 +19,11 @@ COLUMNS = {
 }
 
 with running() as job:
-    least, means, rows = (
-        job.settings.tessels.min_distance,
-        by_hemisphere(job.given, "crossnobis"),
-        [],
-    )
+    assert job.settings.tessels is not None
+    count, least = job.settings.tessels.count, job.settings.tessels.min_distance
+    means, rows = by_hemisphere(job.given, "crossnobis"), []
     for hemi, path in by_hemisphere(job.output.labels).items():
-        tessels = tessellate(atlases.fs_lr(hemi, "sphere"), job.settings.tessels.count)
+        tessels = tessellate(atlases.fs_lr(hemi, "sphere"), count)
         cortical, areas = atlases.cortical_vertices(hemi), {}
         mean = read_maps(means[hemi])["all"] if means else np.full(len(tessels), np.nan)
         for tessel, distance in enumerate(tessel_means(mean, tessels)):
@@ -35,7 +33,8 @@ with running() as job:
                 rows.append(
                     {"roi": name, "vertices": inside.sum(), "distance": distance, "kept": kept}
                 )
-                areas |= {name: inside} if kept else {}
+                if kept:
+                    areas[name] = inside
         write_labels(path, areas, len(tessels), hemi)
     if not any(row["kept"] for row in rows):
         warn(f"No tessel has a group-mean distance of {least} or more. Lower tessels.min_distance.")

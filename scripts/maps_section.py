@@ -47,7 +47,7 @@ with running() as job:
         parts.add_inflated(section, groups, len(subjects), settings.permutations, mark, peaks)
     if files and settings.flat and (hemi := settings.flat.hemi) in groups["psc"]["all"]:
         regions = by_hemisphere(given["regions"]).get(hemi)
-        flat = FlatMap.of(settings.flat, regions and read_maps(regions))
+        flat = FlatMap.of(settings.flat, read_maps(regions) if regions else None)
         parts.add_flat(section, flat, groups, mark, peaks)
         if flat.strip:
             profiles = {

@@ -29,7 +29,7 @@ with running() as job:
         for hemi, roi in region["parts"].items():
             if "mask" in roi:
                 inside = read_mask(roi["mask"], grid, roi.get("values"))
-                voxels.append(np.flatnonzero(inside[mask]))
+                voxels.append(np.flatnonzero(inside[mask]).astype(np.int32))
                 covered.append(mask[inside])
             else:
                 vertices = hemispheres[hemi].region(region["entry"], roi)

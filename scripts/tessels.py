@@ -11,7 +11,8 @@ from repflow.surface.voxels import vertex_voxels
 from repflow.workflow.job import running
 
 with running() as job:
-    mask, regions = read_volume(job.input.mask), {}
+    mask = read_volume(job.input.mask)
+    regions: dict[str, np.ndarray] = {}
     for hemi, path in by_hemisphere(job.input.labels).items():
         hemisphere = Hemisphere.read(hemi, job.given[hemi])
         lines = vertex_voxels(

@@ -11,6 +11,7 @@ with running() as job:
         Section(job.output.section, "Encoding models by tessel"),
         job.settings.tessels,
     )
+    assert tessels is not None
     table = read_table(job.input.fits)
     fits = table.numbers("r_norm", allow_missing=True)
     keys = zip(table.text("model"), table.text("roi"), table.text("subject"), strict=True)

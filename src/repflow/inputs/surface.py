@@ -100,7 +100,8 @@ def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
             "missing, so surfaces cannot follow. Run fMRIPrep with `--output-spaces T1w`, or do "
             "without surfaces (surfaces.find: false)."
         )
-    for files in sources.values():
+    for hemi in sources:
+        files: dict[str, Any] = sources[hemi]
         in_freesurfer = isinstance(files.get("white"), Path) and files["white"].suffix == ".white"
         steps = ["fsnative_to_t1w"] * in_freesurfer + ["t1w_to_space"] * (space != "T1w")
         files["moves"] = [prepared[step] for step in steps if prepared.get(step)]

@@ -44,8 +44,8 @@ def add_inflated(
     `mark` ends each finding and caption.
     """
     tested, layers = text.can_be_significant(subjects, permutations), group_layers(groups)
-    for name, maps in groups["crossnobis"].items():
-        section.finding(text.searchlight_finding(name, maps, tested) + mark)
+    for name, sides in groups["crossnobis"].items():
+        section.finding(text.searchlight_finding(name, sides, tested) + mark)
     methods = "Maps were brought to the fs_LR 32k mesh through each subject's registered sphere"
     if tested:
         methods += (

@@ -3,6 +3,7 @@
 import base64
 import json
 import zlib
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ _STEPS_PER_MM = 8
 _GAP_MM = 4
 
 
-def viewer(brain: Brain, layers: list[tuple[Maps, Scale]], caption: str) -> str:
+def viewer(brain: Brain, layers: Sequence[tuple[Maps, Scale]], caption: str) -> str:
     """HTML for a menu of maps. `layers` gives each measure's maps and their scale."""
     content = {
         "stepsPerMm": _STEPS_PER_MM,

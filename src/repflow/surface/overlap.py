@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,12 +92,12 @@ def _overlap(
     outside_mm = (centres @ planes[:, :3].T + planes[:, 3]).max(axis=1)
     return Overlap(
         in_view=float(np.mean(place != 0)),
-        in_mask=np.count_nonzero(place > 0) / max(np.count_nonzero(place), 1),
+        in_mask=float(np.mean(place[place != 0] > 0)) if place.any() else 0.0,
         mask_in_brain=float(np.mean(outside_mm <= _NEAR_MM)),
     )
 
 
-def _some(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _some(points: NDArray[Any]) -> NDArray[Any]:
     return points[:: 1 + len(points) // _POINTS]
 
 

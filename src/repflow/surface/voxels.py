@@ -55,7 +55,7 @@ def nearest_voxels(
 ) -> tuple[NDArray[np.bool_], tuple[NDArray[np.int64], ...]]:
     """Which world points (P, 3) lie within a grid, and the index of their voxels."""
     nearest = np.floor(transformed(points, np.linalg.inv(affine)) + 0.5)
-    inside = ((nearest >= 0) & (nearest < shape)).all(axis=1)
+    inside = np.asarray(((nearest >= 0) & (nearest < shape)).all(axis=1))
     return inside, tuple(nearest[inside].astype(np.int64).T)
 
 
@@ -83,7 +83,7 @@ def vertex_voxels(
     for column, depth in enumerate(np.linspace(0, 1, depths)):
         inside, voxels = nearest_voxels(cortex.at_depth(depth).vertices, mask.shape, affine)
         samples[inside, column] = numbers[voxels]
-    covered = (samples >= 0).any(axis=1)
+    covered = samples.max(axis=1) >= 0
     if two_banks is not None and covered.any():
         samples[_on_lost_bank(samples, cortex, two_banks)] = -1
     return VertexVoxels(samples, covered)
