@@ -8,10 +8,15 @@ import small_study
 
 from repflow import glm
 from repflow.errors import InputError, InputWarning
+from repflow.inputs import glm as glm_inputs
+from repflow.inputs import preprocess
 from repflow.inputs.design import RunInputs, read_design
+from repflow.inputs.references import made
+from repflow.inputs.runs import find_runs
 from repflow.inputs.study import survey_study
-from repflow.inputs.survey import Request
-from repflow.settings import load_settings
+from repflow.inputs.survey import Request, SubjectSurvey
+from repflow.io.bids import Dataset
+from repflow.settings import Settings, load_settings
 from repflow.settings.glm import GlmSettings
 
 EVENTS = """onset duration trial_type time correct force
@@ -148,3 +153,18 @@ def test_absent_condition_is_announced_and_nuisance_gets_no_pattern(tmp_path):
 def test_check_finds_the_problem(tmp_path, settings, cause):
     small_study.make_study(tmp_path, subjects=["01"])
     assert cause in "\n".join(surveyed(tmp_path, **settings)[0].problems)
+
+
+def test_behavioural_results_replace_the_events_and_their_columns_are_awaited(tmp_path):
+    bids, _ = small_study.make_study(tmp_path, subjects=["01"])
+    model = {"duration_column": "time", "correct_column": "correct", "modulators": "phi"}
+    model["contrasts"] = {"c": "NA:phi - error"}
+    settings = Settings.model_validate({"preprocess": {"source": "none"}, "glm": model})
+    survey = SubjectSurvey(Request("bids", {"bids": bids}), settings, Dataset(bids), "01")
+    find_runs(survey)
+    events = {run.id: made(f"sub-01/{run.id}_events.tsv") for run in survey.runs}
+    survey.found["preprocess"] = preprocess.find_subject(survey)
+    survey.found["behaviour"] = {"events": events, "event_columns": ["time", "correct", "phi"]}
+    runs = glm_inputs.find_subject(survey)["runs"]["keys"]
+    assert not survey.problems
+    assert [run["design"]["events"] for run in runs] == list(events.values())

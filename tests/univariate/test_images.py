@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from repflow.errors import InputError, InputWarning
+from repflow.glm import Effects
+from repflow.io.images import write_image
+from repflow.io.univariate import read_group_images
+from repflow.preprocess.geometry import grid_points
+from repflow.preprocess.normalise import Warp
+from repflow.univariate.images import level_images, level_weights
+from repflow.univariate.peaks import cluster_peaks, grid_neighbours
+
+NAMES = ("A", "A:derivative", "B", "B:derivative")
+TEMPLATE = np.diag([2.0, 2, 2, 1])
+SHIFT = np.array([6.0, -3, 0])
+WARP = Warp(grid_points((25, 25, 25), TEMPLATE) + SHIFT, TEMPLATE)
+
+
+def in_template(values, native_mm, levels, as_magnitude=False):
+    affine = np.diag([native_mm] * 3 + [1.0])
+    affine[:3, 3] = -6
+    places = grid_points((int(72 / native_mm),) * 3, affine)
+    maps = np.array([each.ravel() for each in values(places)], dtype=np.float32)
+    effects = Effects(NAMES, maps, np.eye(4), np.ones(maps.shape[1], dtype=np.float32), 100)
+    mask = np.ones(places.shape[:3], dtype=bool)
+    options = {"voxel_mm": 3, "fwhm_mm": 8, "as_magnitude": as_magnitude}
+    return level_images(effects, mask, affine, levels, WARP, **options)
+
+
+@pytest.mark.parametrize("native_mm", [1.0, 3.0])
+def test_a_point_lands_where_the_warp_says_with_the_width_asked_for(native_mm):
+    def point(places):
+        here = (places == np.array([24, 24, 24]) + SHIFT).all(axis=-1)
+        return [here, 0 * here, 0 * here, 0 * here]
+
+    images, grid = in_template(point, native_mm, ["A"])
+    weights, places = images.ravel() / images.sum(), grid_points(images.shape[:3], grid)
+    offsets = places.reshape(-1, 3) - 24
+    np.testing.assert_allclose(weights @ offsets, 0, atol=0.01)
+    np.testing.assert_allclose(np.sqrt(8 * np.log(2) * weights @ offsets**2), 8, rtol=0.05)
+
+
+def test_magnitude_is_taken_of_the_smoothed_contrast():
+    def flat(places):
+        ripple = 20 * (-1.0) ** np.indices(places.shape[:3]).sum(axis=0)
+        return [1 + 0 * ripple, 5 + ripple, 4 + 0 * ripple, 1 + 0 * ripple]
+
+    images, _ = in_template(flat, 3.0, ["A - B", "B"], as_magnitude=True)
+    np.testing.assert_allclose(images[8, 8, 8], [-5, np.sqrt(17)], rtol=1e-3)
+
+
+def test_a_derivative_has_no_magnitude():
+    with pytest.raises(InputError, match="no regressor 'A:derivative'"):
+        level_weights("A:derivative", NAMES, with_derivative=True)
+
+
+def test_peaks_are_local_maxima_at_least_8_mm_apart():
+    mask = np.ones((12, 1, 1), dtype=bool)
+    height = np.array([4, 9, 5, 8, 4, 5, 6, 4, 4.5, 7, 4, 4.2])
+    peaks = cluster_peaks(np.arange(12), height, grid_neighbours(mask), 3 * np.argwhere(mask))
+    assert peaks == [1, 9, 6]
+
+
+def test_a_subject_who_spoils_the_group_mask_is_named(tmp_path):
+    images = np.ones((3, 4, 4, 4))
+    images[1, :2] = np.nan
+    paths = [tmp_path / f"{index}.nii" for index in range(3)]
+    for path, image in zip(paths, images, strict=True):
+        write_image(path, image, TEMPLATE)
+    with pytest.warns(InputWarning, match="sub-b has only 50%"):
+        assert read_group_images(paths, "abc").values.shape == (3, 1, 32)
