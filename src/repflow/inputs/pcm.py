@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.inputs.pcm_models import Design, added_mixtures, build_model
-from repflow.inputs.survey import StudySurvey
+from repflow.inputs.survey import StudySurvey, Survey
 from repflow.io.models import read_sequences
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import elements_of
@@ -36,7 +37,6 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         _all_known(survey, "pcm.conditions", settings.conditions or (), known, "condition"),
     ]
     presses, training = _sequences(survey, known)
-    files = {typed: survey.path(typed) for m in settings.models.values() for typed in m.files}
     for task in survey.tasks:
         conditions = survey.conditions(task)
         own = {name: presses[name] for name in conditions if name in presses}
@@ -44,7 +44,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
             found["contrasts"][task] = own
         if task in tasks and all(checks):
             chosen = [name for name in settings.conditions or conditions if name in conditions]
-            design = Design(chosen, own, training, files)
+            design = Design(chosen, own, training, _files(survey))
             _check_models(survey, task, design)
             found["designs"][task] = vars(design)
     if survey.settings.sequences and not found["contrasts"]:
@@ -53,6 +53,25 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
             "finger with another condition, and some that do not."
         )
     return found
+
+
+def planned_design(survey: Survey) -> Design:
+    """The design of a study that has no data yet, from its config alone."""
+    conditions = survey.settings.pcm.conditions or []
+    if len(conditions) < 2 or not survey.settings.pcm.models:
+        raise InputError(
+            f"{survey.request.config} must list the planned conditions in pcm.conditions, and "
+            "the candidate models in pcm.models."
+        )
+    presses, training = _sequences(survey, tuple(conditions))
+    if survey.problems:
+        raise InputError("\n".join(survey.problems))
+    return Design(conditions, presses, training, _files(survey))
+
+
+def _files(survey: Survey) -> dict[str, Path]:
+    models = survey.settings.pcm.models.values()
+    return {typed: survey.path(typed) for model in models for typed in model.files}
 
 
 @contextmanager
@@ -65,7 +84,7 @@ def _about(survey: StudySurvey, key: str) -> Iterator[None]:
 
 
 def _all_known(
-    survey: StudySurvey, key: str, names: Iterable[str], known: Iterable[str], what: str
+    survey: Survey, key: str, names: Iterable[str], known: Iterable[str], what: str
 ) -> bool:
     unknown = [name for name in names if name not in known]
     for name in unknown:
@@ -77,7 +96,7 @@ def _all_known(
 
 
 def _sequences(
-    survey: StudySurvey, conditions: tuple[str, ...]
+    survey: Survey, conditions: tuple[str, ...]
 ) -> tuple[dict[str, list[str]], list[tuple[list[str], float]]]:
     """Each sequence's presses by condition, and the presses and executions of those trained."""
     if not survey.settings.sequences and not survey.settings.pcm.uses_sequences:

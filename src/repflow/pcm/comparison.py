@@ -24,6 +24,8 @@ from repflow.pcm.statistics import (
 ZERO, LOWER, UPPER = RESERVED = ("zero", "ceiling_lower", "ceiling_upper")
 #: Log-likelihoods this close are equal: a mixture that drops a component ties with the other.
 TIE = 1e-3
+#: The log Bayes factor from which Kass and Raftery call evidence positive.
+POSITIVE = 1.0
 #: Kass and Raftery's (1995) grades, by the natural log Bayes factor at which each starts.
 GRADES = {5: "very strong", 3: "strong", 1: "positive", 0: "not worth more than a bare mention"}
 
@@ -72,17 +74,20 @@ class Comparison:
 
     @property
     def winner(self) -> str | None:
-        """The model of highest mean `evidence`; of those that tie, the one of fewest parameters.
+        """The model of highest mean `evidence`, unless a simpler one is within 1 of it.
 
-        A free model is a ceiling, not a hypothesis, and does not compete.
+        Without that margin, which `evidence` already holds for one subject, some mixture that
+        contains the true model would usually win by chance. A free model is a ceiling, not a
+        hypothesis, and does not compete.
         """
         means = {
             name: self.evidence(name).mean()
             for name, model in self.models.items()
             if not isinstance(model, FreeModel)
         }
-        tied = [name for name in means if means[name] > max(means.values()) - TIE]
-        return min(tied, key=self._shape_parameters, default=None)
+        margin = POSITIVE if len(self.statistics) > 1 else TIE
+        close = [name for name in means if means[name] > max(means.values()) - margin]
+        return min(close, key=lambda m: (self._shape_parameters(m), -means[m]), default=None)
 
     def _shape_parameters(self, name: str) -> int:
         model = self.models[name]
@@ -91,7 +96,7 @@ class Comparison:
         if isinstance(model, FreeModel):
             size = min(self.statistics.design.shape[-2:])
             return size * (size + 1) // 2 - 1
-        return len(model.names) - bool(model.powers.any())
+        return model.shape_parameters
 
 
 def compare_models(
@@ -111,12 +116,8 @@ def compare_models(
 
 def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Comparison:
     """`compare_models` for subjects whose patterns need not all be in memory."""
-    if taken := [name for name in models if name in RESERVED]:
-        raise InputError(f"The model '{taken[0]}' is always fitted. Give yours another name.")
     statistics = stacked([subject.statistics for subject in subjects])
-    fit = fit_crossvalidated if len(subjects) > 1 else fit_individual
-    fits = {ZERO: fit_fixed(statistics, np.zeros_like(subjects[0].geometry))}
-    fits |= {name: fit(statistics, model) for name, model in models.items()}
+    fits = fit_models(statistics, models)
     if len(subjects) > 1:
         lower, upper = ceiling_moments(
             np.array([subject.geometry for subject in subjects]),
@@ -125,6 +126,15 @@ def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Compari
         )
         fits |= {LOWER: fit_fixed(statistics, lower), UPPER: fit_fixed(statistics, upper)}
     return Comparison(statistics, models, fits)
+
+
+def fit_models(statistics: Statistics, models: Mapping[str, Model]) -> dict[str, Fit]:
+    """The `fits` of a comparison without its ceilings."""
+    if taken := [name for name in models if name in RESERVED]:
+        raise InputError(f"The model '{taken[0]}' is always fitted. Give yours another name.")
+    fit = fit_crossvalidated if len(statistics) > 1 else fit_individual
+    zero = FixedModel(np.zeros((statistics.design.shape[-1],) * 2))
+    return {name: fit(statistics, model) for name, model in {ZERO: zero, **models}.items()}
 
 
 def grade(log_bf: float) -> str:

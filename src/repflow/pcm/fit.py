@@ -9,7 +9,7 @@ from repflow.errors import InputError
 from repflow.pcm.free import fit_free
 from repflow.pcm.levels import fit_levels
 from repflow.pcm.likelihood import SCALE_PRIOR
-from repflow.pcm.models import FixedModel, FreeModel, Model, ParametricModel
+from repflow.pcm.models import ComponentModel, FixedModel, FreeModel, Model, ParametricModel
 from repflow.pcm.newton import Optimum
 from repflow.pcm.parametric import Members, all_peaks, best_of_starts, climb
 from repflow.pcm.statistics import Array, Statistics
@@ -77,7 +77,7 @@ def fit_crossvalidated(statistics: Statistics, model: Model) -> Fit:
         return fit_group(statistics, model)
     positions = np.arange(count - 1)
     others = positions + (positions >= np.arange(count)[:, None])
-    if isinstance(model, FreeModel):
+    if not isinstance(model, ComponentModel):
         return _fit(statistics, model, others)
     _check_size(statistics, model)
     trained = climb(model, statistics, others, _starts_of_folds(statistics, model))
@@ -99,13 +99,16 @@ def _fit(statistics: Statistics, model: Model, members: Members) -> Fit:
     return _tested(statistics, model.predict(trained.x), trained)
 
 
-def _starts_of_folds(statistics: Statistics, model: ParametricModel) -> Array:
-    """Of the whole group's peaks and the model's starts, what suits each training set best."""
+def _starts_of_folds(statistics: Statistics, model: ComponentModel) -> Array:
+    """Of the whole group's peaks and the model's starts, what suits each training set best.
+
+    That saves most steps. Other models start afresh: a term that the group drops is stuck at zero.
+    """
     peaks = all_peaks(model, statistics, np.arange(len(statistics))[None]).x[0]
     moments = model.predict(model.starts())[:, None]
     everyone = statistics.take(np.arange(len(statistics))[None])
     log_scales = fit_levels(everyone, moments).x[..., 0].mean(axis=1, keepdims=True)
-    candidates = np.vstack([peaks, model.starts() * np.exp(model.powers * log_scales)])
+    candidates = np.vstack([peaks, model.starts() * np.exp(log_scales)])
     values = fit_levels(everyone, model.predict(candidates)[:, None]).value
     return candidates[(values.sum(axis=1, keepdims=True) - values).argmax(axis=0)]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repflow.pcm.likelihood import SCALE_PRIOR, expand, projected
+from repflow.pcm.likelihood import SCALE_PRIOR, expand, signal_spectrum
 from repflow.pcm.newton import Expansion, Optimum, maximise
 from repflow.pcm.statistics import Array, Statistics
 
@@ -26,10 +26,7 @@ def fit_levels(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIO
 
     The optimum's `x` (..., 2 or 3) holds ln s, ln v and, with random run effects, ln b.
     """
-    eigenvalues, axes = np.linalg.eigh(projected(statistics, G))
-    # What the run effects absorb must be exactly zero, or a large scale would fit its rounding.
-    size = np.abs(G).max(axis=(-2, -1)) * np.square(statistics.design).sum(axis=(-2, -1))
-    eigenvalues = np.where(eigenvalues > 1e-13 * size[..., None], eigenvalues, 0)
+    eigenvalues, axes = signal_spectrum(statistics, G)
     energies = (axes * (statistics.scatter @ axes)).sum(axis=-2)
     best = fit_spectrum(
         eigenvalues, energies, statistics.residual, statistics.df, statistics.voxels, scale_prior

@@ -20,11 +20,16 @@ SCALE_PRIOR = 1000.0
 
 
 class _Point(NamedTuple):
+    """The likelihood at given parameters, in a basis in which C is diagonal.
+
+    Subjects with the same design and G share that basis, unless run effects are random.
+    """
+
     value: Array
-    terms: list[Array]  # of C, one for each level
-    precision: Array  # C^-1
-    weighted_scatter: Array  # C^-1 S
-    slope: Array  # dL/dC
+    design: Array  # B
+    terms: list[Array]  # of C, each before it is multiplied by its level
+    precision: Array  # the diagonal of C^-1
+    weighted_scatter: Array  # C^-1 S C^-1
 
 
 def log_likelihood(
@@ -40,18 +45,21 @@ def log_likelihood(
         raise ValueError("Give run_variance exactly when the runs are random effects.")
     given = [level for level in (scale, noise, run_variance) if level is not None]
     levels = np.log(np.stack(np.broadcast_arrays(*given, statistics.voxels)[:-1], axis=-1))
-    return _point(statistics, projected(statistics, G), levels, scale_prior).value
+    return _point(statistics, G, levels, scale_prior).value
 
 
-def projected(statistics: Statistics, G: Array) -> Array:
-    """B G B'."""
-    return statistics.design @ G @ statistics.design.mT
+def signal_spectrum(statistics: Statistics, G: Array) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of B G B'."""
+    eigenvalues, axes = np.linalg.eigh(statistics.design @ G @ statistics.design.mT)
+    # What the run effects absorb must be exactly zero, or a large scale would fit its rounding.
+    size = np.abs(G).max(axis=(-2, -1)) * np.square(statistics.design).sum(axis=(-2, -1))
+    return np.where(eigenvalues > 1e-13 * size[..., None], eigenvalues, 0), axes
 
 
 def slope_in_moment(statistics: Statistics, G: Array, levels: Array) -> Array:
     """dL/dG, (..., conditions, conditions)."""
-    point = _point(statistics, projected(statistics, G), levels, SCALE_PRIOR)
-    return _slope_in_moment(statistics, point, levels)
+    point = _point(statistics, G, levels, SCALE_PRIOR)
+    return _in_moment(point, _excess(statistics, point, 1.0) / 2, levels)
 
 
 def expand(
@@ -66,18 +74,21 @@ def expand(
     The variables are the weights of `changes` (..., h, conditions, conditions), which are added
     to G, followed by the levels. The information is the observed one.
     """
-    point = _point(statistics, projected(statistics, G), levels, scale_prior)
-    directions = np.stack(np.broadcast_arrays(*point.terms), axis=-3)
+    point = _point(statistics, G, levels, scale_prior)
+    directions, factors = np.stack(np.broadcast_arrays(*point.terms), axis=-3), np.exp(levels)
     first = 0
     if changes is not None:
-        design, first = statistics.design[..., None, :, :], changes.shape[-3]
-        scale = np.exp(levels[..., 0, None, None, None])
-        directions = np.concatenate([scale * (design @ changes @ design.mT), directions], axis=-3)
-    gradient = (_flat(directions) @ _flat(point.slope)[..., None])[..., 0]
-    half_voxels = statistics.voxels[..., None, None] / 2
-    excess = point.weighted_scatter - half_voxels * np.eye(directions.shape[-1])
-    relative = point.precision[..., None, :, :] @ directions
-    information = _flat(relative.mT) @ _flat(relative @ excess[..., None, :, :]).mT
+        design, first = point.design[..., None, :, :], changes.shape[-3]
+        directions = np.concatenate([design @ changes @ design.mT, directions], axis=-3)
+        factors = np.concatenate([factors[..., :1].repeat(first, axis=-1), factors], axis=-1)
+    # For changes D and E of C, with W = C^-1, the gradient is tr(D (W S W - P W)) / 2
+    # and the information is tr(D W E (W S W - P W / 2)).
+    slope = _excess(statistics, point, 1.0) / 2
+    gradient = factors * (_flat(directions) @ _flat(slope)[..., None])[..., 0]
+    products = directions @ _excess(statistics, point, 0.5)[..., None, :, :]
+    products *= point.precision[..., None, :, None]
+    information = _flat(directions) @ _flat(products).mT
+    information *= factors[..., :, None] * factors[..., None, :]
 
     # C is not linear in a logarithm, nor in the product of the scale and a weight.
     own = np.arange(first, gradient.shape[-1])
@@ -91,30 +102,47 @@ def expand(
     information[..., first, first] += 1 / scale_prior
     information[..., first + 1, first + 1] += residual
     expansion = Expansion(point.value, gradient, information)
-    return expansion, _slope_in_moment(statistics, point, levels)
+    return expansion, _in_moment(point, slope, levels)
 
 
-def _point(statistics: Statistics, signal: Array, levels: Array, scale_prior: float) -> _Point:
-    shapes = [signal, np.eye(signal.shape[-1])]
-    shapes += [] if statistics.run_design is None else [statistics.run_design]
-    terms = [np.exp(levels[..., i, None, None]) * shape for i, shape in enumerate(shapes)]
-    covariance = sum(terms[1:], terms[0])
-    precision = np.linalg.inv(covariance)
-    weighted = precision @ statistics.scatter
-    determinants = np.linalg.slogdet(covariance)[1] + statistics.df * levels[..., 1]
+def _point(statistics: Statistics, G: Array, levels: Array, scale_prior: float) -> _Point:
+    sizes, identity, runs = (
+        np.exp(levels),
+        np.eye(statistics.scatter.shape[-1]),
+        statistics.run_design,
+    )
+    if runs is None:
+        eigenvalues, axes = signal_spectrum(statistics, G)
+        variances = sizes[..., :1] * eigenvalues + sizes[..., 1:2]
+        terms = [eigenvalues[..., None] * identity, identity]
+    else:
+        signal = statistics.design @ G @ statistics.design.mT
+        summed = sizes[..., 0, None, None] * signal + sizes[..., 2, None, None] * runs
+        eigenvalues, axes = np.linalg.eigh(summed)
+        variances = np.maximum(eigenvalues, 0) + sizes[..., 1:2]
+        terms = [axes.mT @ signal @ axes, identity, axes.mT @ runs @ axes]
+    scatter, precision = axes.mT @ statistics.scatter @ axes, 1 / variances
+    determinants = np.log(variances).sum(axis=-1) + statistics.df * levels[..., 1]
     value = -0.5 * (
         statistics.voxels * (determinants + statistics.log_determinant)
-        + np.trace(weighted, axis1=-2, axis2=-1)
-        + statistics.residual * np.exp(-levels[..., 1])
+        + np.einsum("...ii,...i->...", scatter, precision)
+        + statistics.residual / sizes[..., 1]
         + levels[..., 0] ** 2 / scale_prior
     )
-    slope = (weighted @ precision - statistics.voxels[..., None, None] * precision) / 2
-    return _Point(value, terms, precision, weighted, slope)
+    scatter *= precision[..., :, None] * precision[..., None, :]
+    return _Point(value, axes.mT @ statistics.design, terms, precision, scatter)
 
 
-def _slope_in_moment(statistics: Statistics, point: _Point, levels: Array) -> Array:
-    scale = np.exp(levels[..., 0, None, None])
-    return scale * (statistics.design.mT @ point.slope @ statistics.design)
+def _excess(statistics: Statistics, point: _Point, share: float) -> Array:
+    """W S W - share P W."""
+    excess, diagonal = point.weighted_scatter.copy(), np.arange(point.precision.shape[-1])
+    excess[..., diagonal, diagonal] -= share * statistics.voxels[..., None] * point.precision
+    return excess
+
+
+def _in_moment(point: _Point, slope: Array, levels: Array) -> Array:
+    """dL/dG from dL/dC."""
+    return np.exp(levels[..., 0, None, None]) * (point.design.mT @ slope @ point.design)
 
 
 def _flat(matrices: Array) -> Array:

@@ -41,12 +41,15 @@ class ParametricModel(ABC):
         Their bounds.
     powers : (h,)
         Multiplying theta by a ** powers multiplies G by a. All zero if nothing is known to.
+    shape_parameters
+        How many parameters are left once the size of G is set.
     """
 
     def __init__(self, n_conditions: int, names: Sequence[str], powers: ArrayLike = 0.0) -> None:
         self.n_conditions = n_conditions
         self.names = tuple(names)
         self.powers = np.broadcast_to(np.asarray(powers, dtype=float), len(names))
+        self.shape_parameters = len(names) - bool(self.powers.any())
         self.lower = np.full(len(names), -np.inf)
         self.upper = np.full(len(names), np.inf)
 
@@ -124,8 +127,9 @@ class FeatureModel(ParametricModel):
 class CorrelationModel(ParametricModel):
     """The same items in two contexts, whose patterns correlate by r.
 
-    With the structure W_k among items, G is sum a_k^2 W_k in the first context, sum b_k^2 W_k in
-    the second, and r sum a_k b_k W_k between them.
+    With the structures W_k among items, G is sum a_k W_k in the first context, sum b_k W_k in the
+    second, and r sum sqrt(a_k b_k) W_k between them. Theta holds the variances as logarithms,
+    because a search that lands on a variance of zero cannot leave it.
 
     Parameters
     ----------
@@ -160,39 +164,42 @@ class CorrelationModel(ParametricModel):
         contexts = np.array([a.sum(axis=1), b.sum(axis=1)])[: 2 * context_means]
         self._means = contexts[:, :, None] * contexts[:, None, :]
         numbers = [f"_{k + 1}" if len(structures) > 1 else "" for k in range(len(structures))]
-        powers = {f"sd_{side}{k}": 0.5 for side in ("first", "second") for k in numbers}
-        powers |= {"mean_variance_first": 1, "mean_variance_second": 1} if context_means else {}
-        powers |= {"r": 0} if r is None else {}
-        super().__init__(size, list(powers), list(powers.values()))
-        self.lower[:] = np.where(self.powers > 0, 0, -1)
-        self.upper[self.powers == 0] = 1
+        sides = ("first", "second")
+        names = [f"log_variance_{side}{number}" for side in sides for number in numbers]
+        names += [f"log_mean_variance_{side}" for side in sides[: len(self._means)]]
+        super().__init__(size, names + ["r"] * (r is None))
+        self.shape_parameters -= 1
+        self.lower[len(names) :], self.upper[len(names) :] = -1, 1
 
-    def _parts(self, theta: Array) -> tuple[Array, Array, Array, Array]:
-        """a, b, the variances of the means, and r, shaped to multiply stacks of matrices."""
+    def _terms(self, theta: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Stacks of G's terms in each context, between them at r = 1, and of the means; and r."""
         k, shaped = len(self.within), theta[..., None, None]
         a, b, means, r = np.split(shaped, [k, 2 * k, 2 * k + len(self._means)], axis=-3)
-        return a, b, means, r if self.r is None else np.array(self.r)
+        return (
+            np.exp(a) * self._first,
+            np.exp(b) * self._second,
+            np.exp((a + b) / 2) * self._between,
+            np.exp(means) * self._means,
+            r if self.r is None else np.array(self.r),
+        )
 
     def predict(self, theta: Array) -> Array:
-        a, b, means, r = self._parts(theta)
-        items = a * a * self._first + b * b * self._second + r * a * b * self._between
-        return items.sum(axis=-3) + (means * self._means).sum(axis=-3)
+        first, second, between, means, r = self._terms(theta)
+        return (first + second + r * between).sum(axis=-3) + means.sum(axis=-3)
 
     def derivatives(self, theta: Array) -> Array:
-        a, b, means, r = self._parts(theta)
-        parts = [
-            2 * a * self._first + r * b * self._between,
-            2 * b * self._second + r * a * self._between,
-            np.ones_like(means) * self._means,
-        ]
+        first, second, between, means, r = self._terms(theta)
+        parts = [first + r * between / 2, second + r * between / 2, means]
         if self.r is None:
-            parts.append((a * b * self._between).sum(axis=-3, keepdims=True))
+            parts.append(between.sum(axis=-3, keepdims=True))
         return np.concatenate(parts, axis=-3)
 
     def starts(self) -> Array:
-        sds = np.tile(np.abs(self.within).max(axis=(1, 2)), 2) ** -0.5
-        shared = np.concatenate([sds, np.ones(len(self._means))])
-        return np.array([[*shared, r] for r in (0.5, -0.5)] if self.r is None else [shared])
+        """Equal shares with either sign of r, or with either context the stronger."""
+        items, means = -np.log(_sizes(self.within)), np.zeros(len(self._means))
+        if self.r is None:
+            return np.array([[*items, *items, *means, r] for r in (0.5, -0.5)])
+        return np.array([[*(items + tilt), *(items - tilt), *means] for tilt in (0, 2, -2)])
 
 
 class NonlinearModel(ParametricModel):
@@ -243,7 +250,10 @@ Model = FixedModel | FreeModel | ParametricModel
 
 def checked_moment(matrix: ArrayLike, what: str = "G") -> Array:
     """A second moment: square, symmetric and positive semidefinite, up to rounding."""
-    G = np.asarray(matrix, dtype=float)
+    try:
+        G = np.asarray(matrix, dtype=float)
+    except (TypeError, ValueError):
+        G = np.empty(0)
     if G.ndim != 2 or G.shape[0] != G.shape[1] or not G.size or not np.isfinite(G).all():
         raise InputError(f"{what} must be a square matrix of finite numbers.")
     if np.abs(G - G.T).max() > ROUNDING * np.abs(G).max():

@@ -15,6 +15,8 @@ TOLERANCE = 1e-7
 STALL_TOLERANCE = 1e-4
 #: Parameters are logarithms, or are scaled so that a change of 1 is a large one.
 LONGEST_STEP = 3.0
+#: A step this short leaves an error of its square, so it is the last and needs no trial.
+SURE_STEP = 1e-4
 
 
 class Expansion(NamedTuple):
@@ -46,11 +48,14 @@ def maximise(
     step, gain = _step(x, here, *bounds)
     length = np.ones(len(x))
     for _ in range(MOST_STEPS):
-        active = active[gain[active] > TOLERANCE**2]
+        trial = np.clip(x[active] + length[active, None] * step[active], *bounds)
+        inside = ((bounds[0] < trial) & (trial < bounds[1])) | (step[active] == 0)
+        settled = (inside & (np.abs(step[active]) < SURE_STEP)).all(axis=1)
+        done, active = active[settled], active[~settled]
+        x[done], value[done], gain[done] = trial[settled], value[done] + gain[done] / 2, 0
         if not active.size:
             break
-        last = gain[active] * length[active] < TOLERANCE
-        trial = np.clip(x[active] + length[active, None] * step[active], *bounds)
+        trial, last = trial[~settled], gain[active] * length[active] < TOLERANCE
         there = objective(trial, active)
         rose = there.value >= value[active] - 1e-15 * np.abs(value[active])
         moved = active[rose]

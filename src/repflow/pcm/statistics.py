@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.errors import InputError, suggest
+from repflow.errors import InputError, listed, suggest
 from repflow.patterns.data import Patterns, labels_as_text, ordered
 
 Array = NDArray[np.float64]
@@ -90,6 +90,8 @@ def modelled(subjects: Sequence[Patterns], conditions: Sequence[str] | None) -> 
     """The conditions as text, or else all that any subject has."""
     present = ordered(name for patterns in subjects for name in patterns.conditions)
     names = present if conditions is None else labels_as_text(conditions).tolist()
+    if len(set(names)) < len(names):
+        raise InputError(f"The conditions {listed(names)} hold one twice. List each once.")
     for name in names:
         if name not in present:
             raise InputError(f"No subject has the condition '{name}'. {suggest(name, present)}")
@@ -132,33 +134,30 @@ def summarise_subject(
     if not set(patterns.conditions) <= set(conditions):
         patterns = patterns.select(conditions)
     Y = patterns.Y
-    Z = (patterns.condition[:, None] == np.array(conditions, dtype=str)).astype(float)
+    columns = np.array([conditions.index(name) for name in patterns.conditions], dtype=int)
+    Z = np.eye(len(conditions))[columns[patterns.condition_index]]
     X = np.eye(len(patterns.runs))[patterns.run_index]
     log_determinant = 0.0
     if noise == "first_level":
         whitening, log_determinant = _whitening(patterns)
         Y, Z, X = whitening @ Y, whitening @ Z, whitening @ X
-    n_free = len(Y)
+    n_free, total = len(Y), np.vdot(Y, Y)
+    if not np.isfinite(total):
+        raise InputError("The patterns hold NaN or infinity. Leave those voxels out.")
+    noiseless, rounding = 1e-24 * total, 1e-12 * np.vdot(Z, Z)
     if run_effect == "fixed":
-        run_products = X.T @ X
-        fitted = np.linalg.solve(run_products, X.T)
-        Y = Y - X @ (fitted @ Y)
-        products = Z.T @ Z - Z.T @ X @ (fitted @ Z)
-        log_determinant += np.linalg.slogdet(run_products)[1]
-        n_free -= X.shape[1]
-    else:
-        Z = np.hstack([Z, X]) if run_effect == "random" else Z
-        products = Z.T @ Z
-    values, vectors = np.linalg.eigh(products)
-    kept = values > 1e-10 * np.square(Z).sum(axis=0).max(initial=0)
+        Y, Z, total, run_determinant = _without_runs(Y, Z, X, total)
+        n_free, log_determinant = n_free - X.shape[1], log_determinant + run_determinant
+    elif run_effect == "random":
+        Z = np.hstack([Z, X])
+    values, vectors = np.linalg.eigh(Z.T @ Z)
+    kept = values > rounding
     roots, vectors = np.sqrt(values[kept])[:, None], vectors[:, kept].T
     design, runs = np.hsplit(roots * vectors, [len(conditions)])
     projected = (vectors / roots) @ (Z.T @ Y)
-    scatter, total = projected @ projected.T, np.vdot(Y, Y)
+    scatter = projected @ projected.T
     residual, df = total - np.trace(scatter), n_free - len(design)
-    if not np.isfinite(total):
-        raise InputError("The patterns hold NaN or infinity. Leave those voxels out.")
-    if not len(design) or df < 1 or residual <= 1e-12 * total:
+    if not len(design) or df < 1 or residual <= 1e-11 * total + noiseless:
         raise TooFewMeasurementsError(
             "The patterns leave nothing from which to estimate the noise. PCM needs conditions "
             "that are measured together in at least two runs, with different noise in each."
@@ -172,6 +171,18 @@ def summarise_subject(
         voxels=np.array(patterns.n_voxels),
         log_determinant=np.array(log_determinant),
     )
+
+
+def _without_runs(Y: Array, Z: Array, X: Array, total: float) -> tuple[Array, Array, float, float]:
+    """Y, Z less its run effects, what those leave of Y's sum of squares, and ln|X'X|."""
+    runs, triangle = np.linalg.qr(X)
+    of_runs = runs.T @ Y
+    rest = total - np.vdot(of_runs, of_runs)
+    # Subtracting sums saves a copy of Y, but loses digits under a large baseline.
+    if rest < 1e-3 * total:
+        Y = Y - runs @ of_runs
+        rest = np.vdot(Y, Y)
+    return Y, Z - runs @ (runs.T @ Z), rest, 2 * np.log(np.abs(np.diag(triangle))).sum()
 
 
 def _whitening(patterns: Patterns) -> tuple[Array, float]:

@@ -9,15 +9,13 @@ import numpy as np
 from repflow.errors import listed
 from repflow.io.pcm import Grouped, read_grouped, read_rows
 from repflow.patterns.moments import distances_from_moment, moment_from_distances
-from repflow.pcm.comparison import LOWER, RESERVED, UPPER, ZERO, grade
+from repflow.pcm.comparison import LOWER, POSITIVE, RESERVED, UPPER, ZERO, grade
 from repflow.report.first_finger import YOKOI
 from repflow.report.patterns_sets import BARS, strongest
 from repflow.report.pcm_figures import Evidence, bars_figure, evidence_figure, moments_figure
 from repflow.report.section import Section
 from repflow.settings.pcm import Pcm
 
-#: The mean log Bayes factor from which Kass and Raftery call evidence positive.
-THRESHOLD = 1.0
 MOST_FINDINGS = 8
 MOST_MOMENTS = 10
 #: With fewer subjects, no two-sided signed-rank test reaches p < 0.05.
@@ -74,7 +72,7 @@ class PcmSection(Section):
 
     def _supported_winner(self, roi: str) -> str | None:
         winner = self.winners.get(roi)
-        return winner if winner and self.summary[roi][winner]["log_bf"] >= THRESHOLD else None
+        return winner if winner and self.summary[roi][winner]["log_bf"] >= POSITIVE else None
 
     def add_evidence(self, reference: Grouped) -> None:
         if not self.is_group:
@@ -108,7 +106,10 @@ class PcmSection(Section):
                 "lower to the upper noise ceiling."
             )
         if any(won):
-            caption += " The arrow marks the best model, if its log Bayes factor reaches 1."
+            caption += (
+                " The arrow marks the best model, if its log Bayes factor reaches 1; a model with "
+                "more parameters must also lead by 1."
+            )
         if any(won) and self.is_group:
             caption += (
                 " Stars mark models that differ from it (* p < 0.05, ** p < 0.01, *** p < 0.001; "
@@ -153,9 +154,13 @@ class PcmSection(Section):
             test = "" if np.isnan(rival["p"]) else f"; Wilcoxon p = {rival['p']:.2g}"
             lead = abs(rival["log_bf_winner"])
             text += f" It leads {rival['model']} by {lead:.2f} ({grade(lead)}{test})."
+        mixtures = set(rows) - {*RESERVED, *self.settings.models}
+        mixtures |= {name for name, model in self.settings.models.items() if model.components}
+        if mixtures and winner in self.settings.fixed_models and self.is_group:
+            text += " No mixture does better by 1 or more."
         if (gap := best["log_bf_ceiling"]) >= 0:
             text += f" It is {gap:.2f} above the lower noise ceiling."
-        elif gap > -THRESHOLD:
+        elif gap > -POSITIVE:
             text += f" It is close to the lower noise ceiling ({-gap:.2f} below)."
         elif not np.isnan(gap):
             text += f" It is {-gap:.1f} below the lower noise ceiling, so a better model exists."
@@ -173,7 +178,7 @@ class PcmSection(Section):
         }
         self.figure(
             "ceiling",
-            bars_figure(gaps, regions, "Lower ceiling − model\n(log Bayes factor)", [THRESHOLD]),
+            bars_figure(gaps, regions, "Lower ceiling − model\n(log Bayes factor)", [POSITIVE]),
             "How far a model falls short of the lower noise ceiling. A mean above the dashed line "
             f"at 1 is positive evidence that a better model exists. {BARS}",
             self.tables["table"],
@@ -204,14 +209,14 @@ class PcmSection(Section):
         series = {c: {roi: log_bf[roi][c] for roi in log_bf} for c in self.settings.family}
         self.figure(
             "family",
-            bars_figure(series, self.regions, "Log Bayes factor", [THRESHOLD]),
+            bars_figure(series, self.regions, "Log Bayes factor", [POSITIVE]),
             "Evidence for each component: all models of the family that have it, against all "
             f"that lack it. A mean above the dashed line at 1 is positive evidence. {BARS}",
             self.tables["family"],
         )
         for component, regions in series.items():
             means = {roi: values.mean() for roi, values in regions.items()}
-            present = [f"{roi} ({mean:.1f})" for roi, mean in means.items() if mean >= THRESHOLD]
+            present = [f"{roi} ({mean:.1f})" for roi, mean in means.items() if mean >= POSITIVE]
             self.finding(
                 f"The component {component} has a mean log Bayes factor of 1 or more in "
                 f"{listed(present) if present else 'no ROI'}."
@@ -276,6 +281,7 @@ class PcmSection(Section):
                 " Parameters shared by subjects were cross-validated, leaving out one subject at a "
                 "time. The noise ceilings were the mean cross-validated second moment of the other "
                 "subjects (lower) and of all (upper), fitted as a fixed model. The best model was "
+                "that of highest mean log Bayes factor, unless a simpler one came within 1. It was "
                 "compared with each other one by a two-sided Wilcoxon signed-rank test."
             )
         self.methods(text, _REFERENCES)

@@ -47,12 +47,7 @@ class Section:
         stem = f"{self.path.stem}_{file_label(name)}"
         if any(block.get("stem") == stem for block in self._blocks):
             raise ValueError(f"two figures are named {name}")
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(self.path.with_name(f"{stem}.png"), dpi=DOTS_PER_INCH)
-        figure.set_layout_engine("none")  # laying it out again would double the cost
-        figure.savefig(
-            self.path.with_name(f"{stem}.svg"), dpi=DOTS_PER_INCH, metadata={"Date": None}
-        )
+        save_figure(figure, self.path.parent, stem)
         self._blocks.append(
             {"kind": "figure", "stem": stem, "caption": caption, "data": _link(data)}
         )
@@ -79,6 +74,14 @@ class Section:
             "references": self._references,
         }
         write_json(self.path, {"Section": content})
+
+
+def save_figure(figure: "Figure", folder: Path, stem: str) -> None:
+    """Write a figure as PNG and SVG."""
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{stem}.png", dpi=DOTS_PER_INCH)
+    figure.set_layout_engine("none")  # laying it out again would double the cost
+    figure.savefig(folder / f"{stem}.svg", dpi=DOTS_PER_INCH, metadata={"Date": None})
 
 
 def _link(path: Path | str) -> str:
