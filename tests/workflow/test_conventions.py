@@ -78,7 +78,7 @@ def test_the_environment_has_everything_that_scripts_and_library_import():
     tops = {name.partition(".")[0] for path in (*SCRIPTS, *MODULES) for name in imports(path)}
     provided, pins = packages_distributions(), environment_pins()
     for top in tops - sys.stdlib_module_names - {"repflow"}:
-        assert any(canonicalize_name(name) in pins for name in provided[top]), top
+        assert any(canonicalize_name(name) in pins for name in provided.get(top, [top])), top
 
 
 def test_packages_import_each_other_in_no_circle_and_numerical_ones_know_no_files():

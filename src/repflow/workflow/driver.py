@@ -1,5 +1,6 @@
 """Running the workflow for a command: plan, lock, Snakemake, and what to tell the user."""
 
+import gc
 import io
 import os
 import sys
@@ -49,6 +50,8 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
 
     from repflow.workflow.console import Console
 
+    # A large graph of jobs is millions of long-lived objects, which collections would keep visiting.
+    gc.set_threshold(200_000)
     console = Console(study, dry_run, execution.verbose or "--lint" in extra)
     logger.addFilter(console)
     with _without_profile_notice():
