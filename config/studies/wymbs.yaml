@@ -1,6 +1,14 @@
 # Wymbs, Bassett, Mucha, Porter and Grafton (2012): activity that follows chunk magnitude.
 # Each event is one trial of a sequence; s1, s2 and s3 are the frequent ones.
 
+behaviour: {source: events, time_limit: 8}
+
+chunks:
+  sequences: [s1, s2, s3]
+  resolution: 0.9
+  coupling: 0.03
+  optimisations: 100
+
 glm:
   noise: ar1
   high_pass: 128

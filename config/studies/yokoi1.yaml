@@ -4,6 +4,9 @@
 preprocess:
   discard_volumes: 4
 
+behaviour:
+  forces: {cutoff_hz: 10, threshold: 3}
+
 glm:
   noise: fast
 

@@ -4,6 +4,10 @@
 preprocess:
   discard_volumes: 5
 
+behaviour:
+  forces: {cutoff_hz: 10, threshold: 3}
+  exclude: {min_correct: 0.6}
+
 glm:
   noise: rwls
   high_pass: 128

@@ -13,6 +13,7 @@ Indices = NDArray[np.int64]
 Graph = tuple[Indices, Indices, NDArray[np.float64]]
 # Smaller gains are rounding, and following them could go round in circles.
 _GAIN = 1e-10
+_ALONE = -1
 
 
 @njit(cache=True, nogil=True)
@@ -64,12 +65,14 @@ def _move(graph: Graph, labels: Indices, queue: Indices) -> bool:
         for link in links:
             pull[labels[columns[link]]] += values[link]
         best, best_pull = own, pull[own] + _GAIN
+        if best_pull < 0:
+            best, best_pull = _ALONE, 0.0
         for link in links:
             label = labels[columns[link]]
             if pull[label] > best_pull:
                 best, best_pull = label, pull[label]
             pull[label] = 0
-        if best_pull < 0:  # it is better off alone
+        if best == _ALONE:
             while sizes[empty]:
                 empty = (empty + 1) % nodes
             best = empty

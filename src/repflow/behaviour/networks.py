@@ -71,7 +71,7 @@ class ChainNetwork:
 
     @cached_property
     def _graph(self) -> Graph:
-        """The modularity matrix. A row has its layer's nodes, then its own earlier and later self."""
+        """The modularity matrix. A row has its layer's nodes, then itself in the layers beside."""
         trials, nodes, _ = self._expected.shape
         values = np.zeros((trials, nodes, nodes + 2))
         values[..., :nodes] = -self.resolution * self._expected

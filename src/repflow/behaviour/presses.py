@@ -39,17 +39,21 @@ class Presses:
         return float((len(self) - 1) / span) if span else math.nan
 
 
-def smooth_forces(forces: ArrayLike, hz: float, cutoff_hz: float = 10) -> NDArray[np.float64]:
+def smooth_forces(
+    forces: ArrayLike, hz: float, cutoff_hz: float | None = 10
+) -> NDArray[np.float64]:
     """Filter (samples, keys) with a second-order Butterworth, both ways so that it adds no delay.
 
-    Missing samples are bridged by straight lines first.
+    Missing samples are bridged by straight lines first; with no cutoff, that is all.
     """
-    from scipy import signal
-
     bridged = np.array(forces, dtype=float)
     for trace in bridged.T:
         known = np.flatnonzero(~np.isnan(trace))
         trace[:] = np.interp(np.arange(len(trace)), known, trace[known])
+    if cutoff_hz is None:
+        return bridged
+    from scipy import signal
+
     sections = signal.butter(2, cutoff_hz, fs=hz, output="sos")
     padding = min(math.ceil(3 * hz / cutoff_hz), len(bridged) - 1)
     return signal.sosfiltfilt(sections, bridged, axis=0, padlen=padding)

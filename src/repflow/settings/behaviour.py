@@ -1,7 +1,119 @@
-"""Settings of behaviour."""
+"""Settings of key presses and of the chunks in them."""
 
-from repflow.settings.base import Section
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from repflow.settings.base import Names, Section
+
+Force = Annotated[float, Field(gt=0)]
+
+
+class Forces(Section):
+    recording: str | None = Field(
+        None, description="The `recording` label of the physio files; null finds it by its columns."
+    )
+    columns: dict[str, str] | None = Field(
+        None,
+        min_length=1,
+        description="Each key's column in the physio file, as in `{1: thumb, 2: index}`. Null "
+        "takes the columns `force1`, `force2`, ... as the keys 1, 2, ...",
+    )
+    cutoff_hz: float | None = Field(
+        10, gt=0, description="Cutoff of the second-order Butterworth filter; null is no filter."
+    )
+    threshold: Force | dict[str, Force] = Field(
+        3.0, description="The force of a press, in the file's units; or one for each key."
+    )
+    hysteresis: float = Field(
+        0, ge=0, description="How far below the threshold a force must fall for a release."
+    )
+    window: float | None = Field(
+        None,
+        gt=0,
+        description="Seconds from an onset in which presses belong to that trial. Null is the "
+        "event's duration, or up to the next trial where that is 0.",
+    )
+
+
+class Exclusion(Section):
+    min_correct: float | None = Field(
+        None, gt=0, le=1, description="Leave out subjects with a smaller share of correct trials."
+    )
+    correct_in_every_run: bool = Field(
+        False, description="Leave out subjects who never got some condition right in some run."
+    )
+
+
+class BehaviourSettings(Section):
+    source: Literal["forces", "events"] = Field(
+        "forces", description="Presses come from force traces in physio files, or from the events."
+    )
+    tasks: Names | None = Field(None, description="The tasks with presses; null is all.")
+    conditions: Names | None = Field(
+        None,
+        description="The conditions whose events are trials. Null is those whose required keys "
+        "are known or, failing that, all that are not in `glm.ignore`.",
+    )
+    required: dict[str, str] | None = Field(
+        None,
+        description="The keys that each condition asks for, as in `{s1: 324124}`. Null takes them "
+        "from `sequences`, or else from the conditions' names.",
+    )
+    time_limit: float | None = Field(
+        None, gt=0, description="A trial whose last press comes later, in seconds, is an error."
+    )
+    forces: Forces = Field(Forces(), description="How force traces become presses.")
+    times_column: str = Field(
+        "press_times", description="The events column that lists presses, in seconds from onset."
+    )
+    keys_column: str = Field(
+        "press_keys", description="The events column that lists the keys pressed, if there is one."
+    )
+    exclude: Exclusion = Field(Exclusion(), description="Rules for leaving a subject out.")
+
+
+class ChunkSettings(Section):
+    sequences: Names | None = Field(None, description="The sequences to analyse; null is all.")
+    tasks: Names | None = Field(
+        None, description="In `run`: the tasks whose trials are pooled, if several have presses."
+    )
+    interval_column: str = Field(
+        "iki_ms", description="In `chunks`: the column of intervals, in milliseconds."
+    )
+    session_column: str | None = Field(
+        None, description="In `chunks`: the column of sessions; null is `session`, if it is there."
+    )
+    error_column: str | None = Field(
+        None, description="In `chunks`: a column that counts wrong presses, instead of `correct`."
+    )
+    outlier_sd: float | None = Field(
+        3, ge=1, description="Drop trials with an interval this many SDs out; null keeps them."
+    )
+    scale: Literal["range", "adjacent"] = Field(
+        "range", description="A trial's largest difference is over all pairs, or over neighbours."
+    )
+    resolution: float = Field(0.9, gt=0, description="Larger values give more, smaller chunks.")
+    coupling: float = Field(0.03, ge=0, description="Larger values hold chunks over more trials.")
+    optimisations: int = Field(100, ge=1, le=10_000, description="Optimisations of each network.")
+    shuffles: int = Field(100, ge=1, le=10_000, description="Shuffled networks for the null.")
+    seed: int = Field(0, ge=0, description="Seed of the optimisations and shuffles.")
 
 
 class BehaviourKeys(Section):
-    pass
+    behaviour: BehaviourSettings | None = Field(
+        None,
+        description="Presses, movement times and errors in `run`. Off when absent; `true` takes "
+        "the defaults.",
+    )
+    chunks: ChunkSettings | None = Field(
+        None,
+        description="Chunk detection. In `run` it needs `behaviour`, and is off when absent; "
+        "`true` takes the defaults.",
+    )
+
+    @field_validator("behaviour", "chunks", mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
+        return switches.get(str(given).casefold(), given)

@@ -135,8 +135,6 @@ def _events(
     movement = float(intervals.sum())
     columns = {
         "correct": int(correct),
-        "movement_time": movement,
-        "chunk_magnitude": _known(magnitude),
         "press_times": " ".join(f"{time:.3f}" for time in (0, *intervals.cumsum())),
     }
     return [
