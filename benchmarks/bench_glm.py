@@ -1,13 +1,11 @@
 """The FAST GLM beside nilearn's AR(1), and beside the single-precision products alone."""
 
-import time
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from nilearn.glm.first_level import run_glm
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
+from timing import cpu_seconds
 
 from repflow import glm
 
@@ -27,23 +25,18 @@ def problem() -> tuple[np.ndarray, glm.Design]:
     return data, design
 
 
-def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
-
-
 def main() -> None:
     data, design = problem()
     mask = np.ones(VOXELS, dtype=bool)
-    ours, fit = timed(lambda: glm.fit_first_level([data.T], [design], "fast", "none", mask), 5)
-    peer, (labels, results) = timed(lambda: run_glm(data, design.matrix, noise_model="ar1"), 2)
+    ours, fit = cpu_seconds(
+        lambda: glm.fit_first_level([data.T], [design], "fast", "none", mask), 5
+    )
+    peer, (labels, results) = cpu_seconds(
+        lambda: run_glm(data, design.matrix, noise_model="ar1"), 2
+    )
     whitener = fit.models[0].noise.whitener().astype(np.float32)
     estimator = np.linalg.pinv(whitener @ design.matrix).astype(np.float32)
-    floor, plain = timed(lambda: estimator @ (whitener @ data), 5)
+    floor, plain = cpu_seconds(lambda: estimator @ (whitener @ data), 5)
 
     theirs = np.empty_like(fit.betas)
     for label, result in results.items():

@@ -1,39 +1,26 @@
 # The first level: an estimate for each condition and run, whitened residuals, and contrasts.
 
-GLM = "sub-{subject}/glm/sub-{subject}_task-{task}"
-# The share of an image that a mask takes, at most, in whole-brain data.
-GLM_MASK_SHARE = 0.5
 
-
-def glm_given(wildcards):
-    found = study.manifest(wildcards.subject)["glm"]
-    return {"runs": found["runs"][wildcards.task], "mask": found["mask"]}
-
-
-def glm_bytes(size):
-    betas = size.runs * size.conditions
-    reading = (1 + GLM_MASK_SHARE) * size.longest_run
-    writing = (1 + 2 * GLM_MASK_SHARE) * betas
-    return 4 * size.voxels * max(reading, writing) + 32 * size.volumes * size.longest_run
+include: "common/glm.smk"
 
 
 rule glm:
     input:
         outputs_in(glm_given),
     output:
-        betas=GLM + "_betas.nii.gz",
-        table=GLM + "_betas.tsv",
-        mask=GLM + "_mask.nii.gz",
-        resms=GLM + "_resms.nii.gz",
-        residuals=GLM + "_residuals.npy",
-        noise=GLM + "_noise.npz",
-        effects=GLM + "_effects.nii.gz",
-        effect_names=GLM + "_effects.tsv",
-        psc=GLM + "_psc.nii.gz",
-        psc_names=GLM + "_psc.tsv",
-        design=GLM + "_design.tsv",
-        regressors=GLM + "_regressors.tsv",
-        autocorrelation=GLM + "_autocorrelation.tsv",
+        betas=f"{GLM}_betas.nii.gz",
+        table=f"{GLM}_betas.tsv",
+        mask=f"{GLM}_mask.nii.gz",
+        resms=f"{GLM}_resms.nii.gz",
+        residuals=f"{GLM}_residuals.npy",
+        noise=f"{GLM}_noise.npz",
+        effects=f"{GLM}_effects.nii.gz",
+        effect_names=f"{GLM}_effects.tsv",
+        psc=f"{GLM}_psc.nii.gz",
+        psc_names=f"{GLM}_psc.tsv",
+        design=f"{GLM}_design.tsv",
+        regressors=f"{GLM}_regressors.tsv",
+        autocorrelation=f"{GLM}_autocorrelation.tsv",
     log:
         "logs/glm/sub-{subject}_task-{task}.log",
     conda:
@@ -53,7 +40,7 @@ rule contrasts:
         resms=rules.glm.output.resms,
         noise=rules.glm.output.noise,
     output:
-        table=GLM + "_contrasts.tsv",
+        table=f"{GLM}_contrasts.tsv",
     log:
         "logs/contrasts/sub-{subject}_task-{task}.log",
     conda:

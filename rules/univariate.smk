@@ -1,14 +1,7 @@
 # Group maps of activation in MNI space, with cluster-level inference by permutation.
 
 
-def univariate_warp(wildcards):
-    return {"warp": study.manifest(wildcards.subject)["univariate"]["warp"]}
-
-
-def univariate_values(size):
-    """How many numbers the group model holds: a brain has about two litres."""
-    levels = sum(map(len, settings.univariate.effects.values()))
-    return size.subjects * levels * 2e6 / settings.univariate.voxel_mm**3
+include: "common/univariate.smk"
 
 
 rule template_effects:

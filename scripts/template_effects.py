@@ -13,7 +13,7 @@ with running() as job:
     assert settings
     rows = [
         {"effect": effect, "level": level}
-        for effect, levels in settings.effects.items()
+        for effect, levels in sorted(settings.effects.items())
         for level in levels
     ]
     images, grid = level_images(

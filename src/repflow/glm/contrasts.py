@@ -97,7 +97,7 @@ class _Parser:
     names: list[str]
 
     def sum(self) -> Matrix:
-        sign = self._take("+-") or "+"
+        sign: str | None = self._take("+-") or "+"
         weights = np.zeros(len(self.names))
         while sign:
             weights += self._term() * (-1 if sign == "-" else 1)

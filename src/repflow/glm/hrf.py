@@ -23,7 +23,7 @@ class Hrf:
 
     def sampled(self, step: float) -> NDArray[np.float64]:
         """The response every `step` seconds from 0 to `length`, with a sum of 1."""
-        times = np.arange(math.floor(self.length / step) + 1) * step - self.onset
+        times = np.arange(math.floor(self.length / step) + 1, dtype=float) * step - self.onset
         response = _gamma_density(times, self.peak, self.peak_dispersion)
         response -= _gamma_density(times, self.undershoot, self.undershoot_dispersion) / self.ratio
         return response / response.sum()

@@ -76,7 +76,7 @@ def _ascend(
         except np.linalg.LinAlgError:
             return _Ascent(None, information, log_step)
         weights += change
-        gain = gradient @ change
+        gain = float(gradient @ change)
         log_step = max(log_step - 1, -8) if gain > previous_gain else min(log_step + 0.25, 8)
         previous_gain = gain
         if not math.isfinite(gain) or np.abs(change).max() > 1e6:

@@ -172,7 +172,7 @@ class _Gatherer:
             raw = values[:, block]
             scaled = raw if factors is None else raw * factors[:, None]
             series.means[index, block] = mean = averager @ scaled
-            part = scaled - mean
+            part = np.subtract(scaled, mean, dtype=np.float32)
             self.constant[block] |= _is_constant(raw)
             self.buffer.write(block.start * all_volumes + earlier * part.shape[1], part)
             squares = np.square(basis @ part)

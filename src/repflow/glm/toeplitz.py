@@ -1,6 +1,7 @@
 """Symmetric Toeplitz matrices, each given by its first row."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -8,7 +9,7 @@ from scipy.linalg import toeplitz
 from repflow.glm.algebra import Matrix
 
 
-def matrix_function(function: Callable[[Matrix], Matrix], first_row: Matrix) -> Matrix:
+def matrix_function(function: Callable[[Matrix], Any], first_row: Matrix) -> Matrix:
     """A function of the matrix, such as its inverse or root, for a quarter of the work.
 
     The matrix is unchanged by reversing time, so it acts apart on the series that are even

@@ -76,7 +76,7 @@ class TestedEffect:
 def read_group_images(paths: Sequence[Path], subjects: Sequence[str]) -> GroupImages:
     """The voxels that every subject has. One subject's whole image is in memory at a time."""
     coverage = np.array([np.isfinite(_volumes(path)[0]).all(axis=3) for path in paths])
-    mask, usual = coverage.all(axis=0), coverage.mean(axis=0) > 0.5
+    mask, usual = coverage.min(axis=0), coverage.mean(axis=0) > 0.5
     for subject, covered in zip(subjects, coverage, strict=True):
         if usual.any() and (share := covered[usual].mean()) < 0.8:
             warn(
@@ -127,7 +127,7 @@ def write_results(
             "permutations": len(tested.result.null_sizes),
             "critical_voxels": tested.result.critical_size(alpha),
         }
-        test_rows.append(labels | facts | _write_maps(stem, model, listed, group))
+        test_rows.append({**labels, **facts, **_write_maps(stem, model, listed, group)})
     write_table(tests, test_rows, _TEST_COLUMNS)
     write_table(peaks, peak_rows, _PEAK_COLUMNS)
 

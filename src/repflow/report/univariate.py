@@ -107,7 +107,7 @@ def _figure(
     top = float(np.abs(shown.data).max())
     colours = {"cmap": DIVERGING, "norm": Normalize(-top, top)}
     figure = new_figure(9, 4.6)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1.3, 1))
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.3, 1)).flat
     upper.suptitle(title)
     views = upper.subplots(1, 3)
     for axis, axes in enumerate(views):
@@ -115,8 +115,8 @@ def _figure(
         axes.contour(outline, [0.5], colors=GREY, linewidths=0.6, extent=_extent(template, axis))
         strongest = np.abs(shown.data).argmax(axis=axis, keepdims=True)
         projection = np.take_along_axis(shown.data, strongest, axis).squeeze(axis)
-        image = _overlay(axes, projection, passed.any(axis=axis), _extent(shown, axis), colours)
-        across, up = "xyz".replace("xyz"[axis], "")
+        image = _overlay(axes, projection, passed.max(axis=axis), _extent(shown, axis), colours)
+        across, up = np.delete(["x", "y", "z"], axis)
         axes.set(xlabel=f"{across} (mm)", ylabel=f"{up} (mm)")
     bar = upper.colorbar(image, ax=views, label=symbol, shrink=0.8)
     bar.ax.set_ylim(-top if symbol == "t" else 0, top)
@@ -144,7 +144,7 @@ def _overlay(
     return image
 
 
-def _extent(volume: Volume, without: int) -> tuple[float, float, float, float]:
+def _extent(volume: Volume, without: int) -> Any:
     """The edges in mm of a view of a grid whose axes are the world's."""
     steps, first = volume.affine.diagonal()[:3], volume.affine[:3, 3]
     edges = np.column_stack(

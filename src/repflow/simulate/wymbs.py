@@ -150,7 +150,11 @@ def _activity(rng: np.random.Generator) -> list[Activity]:
     for centre, percent in (*REGIONS.values(), (MOTOR_CORTEX, 0.0)):
         offsets = np.indices((2 * RADIUS_MM + 1,) * 3).reshape(3, -1).T - RADIUS_MM
         offsets = offsets[np.linalg.norm(offsets, axis=1) <= RADIUS_MM]
-        voxels = moved(np.linalg.inv(template().affine), offsets + centre).round().astype(np.int64)
+        voxels = (
+            moved(np.linalg.inv(template().affine).astype(float), offsets + centre)
+            .round()
+            .astype(np.int64)
+        )
         sizes = np.array([2.0, percent]) * rng.normal(1, 0.25, 2)
         activity.append(
             Activity(["movement", _MODULATION], voxels, np.outer(sizes, np.ones(len(voxels))))
