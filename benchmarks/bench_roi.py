@@ -7,13 +7,13 @@ run. The peak includes Python itself and the pages of the memory-mapped residual
 import resource
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from timing import cpu_seconds
 
 from repflow.patterns import Noise, Patterns, crossnobis, normalise
 
@@ -40,9 +40,9 @@ def measure(path: Path, voxels: int, runs: int) -> tuple[float, float]:
     betas = np.random.default_rng(1).normal(size=(len(run), voxels))
     noise = Noise(np.load(path, mmap_mode="r"), runs * (POINTS_PER_RUN - CONDITIONS - 1))
     with threadpool_limits(1):
-        start = time.process_time()
-        crossnobis(Patterns(normalise(betas, noise).Y, condition, run))
-        seconds = time.process_time() - start
+        seconds, _ = cpu_seconds(
+            lambda: crossnobis(Patterns(normalise(betas, noise).Y, condition, run))
+        )
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
 

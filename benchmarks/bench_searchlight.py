@@ -8,19 +8,19 @@ thread, without the neighbourhood search. Set REPFLOW_REFERENCE to the public re
 import os
 import sys
 import time
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import rsatoolbox
 from scipy import sparse
 from threadpoolctl import threadpool_limits
+from timing import cpu_seconds
 
 from repflow.io.images import read_volume
 from repflow.io.surfaces import read_cortex
 from repflow.patterns import Noise, Patterns
-from repflow.patterns.searchlight import searchlight
+from repflow.patterns.searchlight import mean_distance_maps, searchlight
 from repflow.surface.neighbourhoods import surface_neighbourhoods
 from repflow.surface.voxels import vertex_voxels
 
@@ -49,13 +49,13 @@ def geometry(anatomy: Path, mesh: str) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def simulate(voxels: int) -> tuple[Patterns, Noise]:
-    rng = np.random.default_rng(0)
-    residuals = rng.standard_normal((voxels, POINTS), dtype=np.float32)
+def simulate(voxels: int, runs: int = RUNS) -> tuple[Patterns, Noise]:
+    rng, (run, condition) = np.random.default_rng(0), np.indices((runs, CONDITIONS)).reshape(2, -1)
+    residuals = rng.standard_normal((voxels, POINTS * runs // RUNS), dtype=np.float32)
     for voxel in range(1, voxels):
         residuals[voxel] += 0.5 * residuals[voxel - 1]
-    betas = rng.normal(size=(len(RUN), voxels)) + rng.normal(size=(CONDITIONS, voxels))[CONDITION]
-    return Patterns(betas, CONDITION, RUN), Noise(residuals, DF)
+    betas = rng.normal(size=(len(run), voxels)) + rng.normal(size=(CONDITIONS, voxels))[condition]
+    return Patterns(betas, condition, run), Noise(residuals, DF * runs / RUNS)
 
 
 def with_rsatoolbox(betas: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -90,18 +90,11 @@ def floor_flops(neighbourhoods: np.ndarray) -> float:
     return own + 2 * POINTS * pairs / len(neighbourhoods)
 
 
-def timed(
-    work: Callable[[], Any], clock: Callable[[], float] = time.process_time
-) -> tuple[Any, float]:
-    start = clock()
-    return work(), clock() - start
-
-
 def flops_per_second() -> float:
     """The best that BLAS reaches in float32 on a large product."""
     matrix = np.ones((1536, 1536), dtype=np.float32)
     other = matrix.copy()
-    return 2 * 1536**3 / min(timed(lambda: matrix @ other)[1] for _ in range(5))
+    return 2 * 1536**3 / cpu_seconds(lambda: matrix @ other, repeats=5)[0]
 
 
 def compare(anatomy: Path, mesh: str) -> None:
@@ -109,7 +102,7 @@ def compare(anatomy: Path, mesh: str) -> None:
     betas, noise = simulate(len(coordinates))
     searchlight(betas, noise, neighbourhoods[:2], coordinates)  # compiles
     start = time.perf_counter()
-    ours, seconds = timed(lambda: searchlight(betas, noise, neighbourhoods, coordinates))
+    seconds, ours = cpu_seconds(lambda: searchlight(betas, noise, neighbourhoods, coordinates))
     one_thread, each = time.perf_counter() - start, seconds / len(ours)
     print(f"{mesh} mesh: {len(ours)} centres, {betas.n_voxels} voxels, {seconds:.1f} s")
     print(f"  repflow     {1e3 * each:8.3f} ms a centre")
@@ -118,7 +111,7 @@ def compare(anatomy: Path, mesh: str) -> None:
         for centre in np.linspace(0, len(ours) - 1, count).astype(int):
             voxels = neighbourhoods[centre]
             data = betas.Y[:, voxels], noise.residuals[voxels].T.astype(float)
-            theirs, seconds = timed(lambda: peer(*data))  # noqa: B023
+            seconds, theirs = cpu_seconds(partial(peer, *data))
             np.testing.assert_allclose(ours[centre], theirs, rtol=1e-5)
             total += seconds
         print(f"  {name:11} {1e3 * total / count:8.3f} ms, {total / count / each:.0f} times ours")
@@ -129,17 +122,33 @@ def compare(anatomy: Path, mesh: str) -> None:
         f"ours is {each / floor:.2f} times it"
     )
     if mesh == "32k":
-        again, two_threads = timed(
-            lambda: searchlight(betas, noise, neighbourhoods, coordinates, threads=2),
-            time.perf_counter,
-        )
+        start = time.perf_counter()
+        again = searchlight(betas, noise, neighbourhoods, coordinates, threads=2)
+        two_threads = time.perf_counter() - start
         np.testing.assert_array_equal(again, ours)
         print(
             f"  two threads are {one_thread / two_threads:.2f} times as fast (needs two idle cores)"
         )
 
 
+def growth(anatomy: Path) -> None:
+    """Mean-distance maps, as the workflow makes them, on part of the mesh as runs grow."""
+    neighbourhoods, coordinates = geometry(anatomy, "32k")
+    front = coordinates[neighbourhoods[:, 0], 1]
+    used, neighbourhoods = np.unique(
+        neighbourhoods[front < np.quantile(front, 0.05)], return_inverse=True
+    )
+    for runs in (RUNS, 10 * RUNS):
+        betas, noise = simulate(len(used), runs)
+        work = partial(mean_distance_maps, betas, noise, neighbourhoods, coordinates[used], {})
+        print(f"{runs} runs: {1e3 * cpu_seconds(work, 2)[0] / len(neighbourhoods):.3f} ms a centre")
+
+
 if __name__ == "__main__":
+    folder = Path(os.environ["REPFLOW_REFERENCE"]) / "data/anatomy"
     with threadpool_limits(1):
-        for mesh in sys.argv[1:] or ("32k", "native"):
-            compare(Path(os.environ["REPFLOW_REFERENCE"]) / "data/anatomy", mesh)
+        for case in sys.argv[1:] or ("32k", "native", "growth"):
+            if case == "growth":
+                growth(folder)
+            else:
+                compare(folder, case)

@@ -3,7 +3,9 @@ import pytest
 from patterns import obvious
 from sklearn.covariance import ledoit_wolf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+from sklearn.neighbors import NearestCentroid
 
 from repflow.patterns import Patterns
 from repflow.patterns.decoding import cross_validated_labels, decoding_accuracy, fit_lda
@@ -44,3 +46,16 @@ def test_accuracy_ignores_run_effects_and_is_at_chance_on_ragged_noise():
         for _ in range(300)
     ]
     assert abs(np.mean(null) - 1 / 5) < 4 * np.std(null) / np.sqrt(300)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_accuracy_on_ragged_designs_is_that_of_the_nearest_centroid(seed):
+    rng = np.random.default_rng(seed)
+    condition, run = obvious.ragged_design(rng, runs=4)
+    samples = rng.normal(size=(5, 8))[condition] + rng.normal(size=(len(run), 8))
+    centred = samples - [samples[run == own].mean(axis=0) for own in run]
+    decoded = cross_val_predict(
+        NearestCentroid(), centred, condition, groups=run, cv=LeaveOneGroupOut()
+    )
+    expected = balanced_accuracy_score(condition, decoded)
+    assert decoding_accuracy(Patterns(samples, condition, run)) == pytest.approx(expected)

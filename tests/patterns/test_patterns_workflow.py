@@ -118,7 +118,8 @@ def test_missing_conditions_use_the_runs_there_are(two_tasks):
     assert len(patterns.run) == 11
     expected = obvious.distances(patterns.Y, patterns.condition_index, patterns.run)
     np.testing.assert_allclose(table.distance[:6], expected)
-    assert "not every run has condition NA" in (two_tasks / "report.html").read_text()
+    report = (two_tasks / "report.html").read_text()
+    assert "not every run has condition NA" in report and "fewer pairs: sub-02 (NA)" in report
 
 
 def test_tasks_are_compared_on_the_conditions_that_both_have(two_tasks):

@@ -131,9 +131,10 @@ def test_bad_settings_get_one_message(tmp_path, config, message):
 @pytest.mark.parametrize(
     ("kind", "rows", "message"),
     [
-        ("rdm", ["0,1,2", "0,0,1", "0,0,0"], "not symmetric: row 1, column 2"),
+        ("rdm", ["0,1,2", "0,0,1", "0,0,0"], "not symmetric"),
         ("rdm", ["1,0,0", "0,1,0", "0,0,1"], "give it as G"),
-        ("G", ["0,1,2", "1,0,1", "2,1,0"], "no distance above zero"),
+        ("G", ["0,1,2", "1,0,1", "2,1,0"], "looks like distances"),
+        ("G", ["1,1,1"] * 3, "no distance above zero"),
         ("G", ["1,0,0", "0,1,0"], "no row named 10"),
     ],
 )

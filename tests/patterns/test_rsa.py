@@ -69,6 +69,7 @@ def test_a_subject_who_lacks_a_condition_is_compared_on_the_rest(group, method):
 def test_what_has_no_direction_gives_nan(group):
     assert np.isnan(similarity(group[0], np.full(15, 0.1), "correlation")).all()
     assert np.isnan(similarity(group[0], np.zeros(15), "cosine")).all()
+    assert np.isnan(similarity(np.array([[2, np.nan, np.nan]]), np.ones(3), "cosine")).all()
     assert np.isnan(noise_ceilings(group[0][:1], "cosine")[0]).all()
 
 

@@ -43,6 +43,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         found["files"] = _find_ready(survey)
     if survey.subjects and survey.reaches("searchlight"):
         _check_names(survey)
+        _warn_of_absent_conditions(survey)
     if survey.settings.compare_tasks and survey.subjects and _reaches_group(survey):
         _check_tasks(survey)
     if survey.settings.rsa and survey.subjects and _reaches_group(survey):
@@ -109,6 +110,21 @@ def _conditions_in(path: Path) -> tuple[str, ...]:
 
 def _all_conditions(survey: StudySurvey) -> tuple[str, ...]:
     return ordered(name for task in survey.tasks for name in survey.conditions(task))
+
+
+def _warn_of_absent_conditions(survey: StudySurvey) -> None:
+    for task in survey.tasks:
+        known = survey.conditions(task)
+        lacking = [
+            f"sub-{subject} ({listed(absent, most=4)})"
+            for subject, tasks in survey.subjects.items()
+            if tasks.get(task) and (absent := [name for name in known if name not in tasks[task]])
+        ]
+        if lacking:
+            warn(
+                f"In task {task}, these subjects lack conditions that others have, so their mean "
+                f"distances are over fewer pairs: {listed(lacking)}."
+            )
 
 
 def _check_names(survey: StudySurvey) -> None:

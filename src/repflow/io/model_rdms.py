@@ -9,30 +9,31 @@ from numpy.typing import NDArray
 from repflow.errors import InputError
 from repflow.io.models import read_square
 from repflow.patterns.moments import distances_from_moment
+from repflow.patterns.rdms import square, upper
+from repflow.pcm.models import ROUNDING, checked_moment
 
-_ROUNDING = 1e-3  # of the largest entry: tables are often typed with three digits
+_NEGLIGIBLE = 1e-10
 
 
 def read_model_rdm(path: Path, kind: str, conditions: Sequence[str]) -> NDArray[np.float64]:
     """(conditions, conditions) squared distances, from a table whose `kind` is `rdm` or `G`."""
     table = read_square(path, conditions)
-    tolerance = _ROUNDING * np.abs(table).max()
-    if (uneven := np.argwhere(np.abs(table - table.T) > tolerance)).size:
-        first, second = (conditions[index] for index in uneven[0])
-        raise InputError(
-            f"{path} is not symmetric: row {first}, column {second} differs from its mirror "
-            "image. Fill in both halves alike."
-        )
-    if kind == "rdm" and np.abs(np.diag(table)).max() > tolerance:
+    if kind == "G":
+        distances = distances_from_moment(checked_moment(table, str(path)))
+    else:
+        distances = _checked_distances(table, path)
+    if not (distances > _NEGLIGIBLE * np.abs(table).max()).any():
+        raise InputError(f"{path} predicts no distance above zero. Remove this model.")
+    return distances
+
+
+def _checked_distances(table: NDArray[np.float64], path: Path) -> NDArray[np.float64]:
+    tolerance = ROUNDING * np.abs(table).max()
+    if np.abs(table - table.T).max() > tolerance:
+        raise InputError(f"{path} is not symmetric. Fill in both halves alike.")
+    if np.abs(np.diag(table)).max() > tolerance:
         raise InputError(
             f"{path} is given as an rdm, but its diagonal is not zero. If it holds similarities "
             "or a second moment, give it as G."
         )
-    distances = distances_from_moment(table) if kind == "G" else (table + table.T) / 2
-    np.fill_diagonal(distances, 0)
-    if not (distances > 0).any():
-        raise InputError(
-            f"{path}, read as {kind}, predicts no distance above zero. Give distances as rdm and "
-            "a second moment as G."
-        )
-    return distances
+    return square(upper(table + table.T) / 2)

@@ -31,6 +31,10 @@ def write_patterns(
 ) -> None:
     """Save each ROI's patterns. Arrays are keyed by position, since a name may be any text."""
     arrays: dict[str, Any] = {"rois": np.array(list(regions), dtype=str)}
+    covariances = [patterns.row_covariance for patterns in regions.values()]
+    if len(set(map(id, covariances))) == 1 and covariances[0] is not None:
+        arrays["row_covariance"] = covariances[0]  # once, since it grows with the runs squared
+        regions = {roi: replace(patterns, row_covariance=None) for roi, patterns in regions.items()}
     for index, (roi, patterns) in enumerate(regions.items()):
         fields = {name: getattr(patterns, name) for name in Patterns.__dataclass_fields__}
         if unnormalised:
@@ -64,15 +68,18 @@ def read_patterns(
     """
     wanted = None if rois is None else set(rois)
     with np.load(path) as arrays:
+        covariance = arrays.get("row_covariance")
         return {
-            roi: _read_region(arrays, index, scale)
+            roi: _read_region(arrays, index, scale, covariance)
             for index, roi in enumerate(arrays["rois"].tolist())
             if wanted is None or roi in wanted
         }
 
 
-def _read_region(arrays: Any, index: int, scale: Scale) -> Patterns:
+def _read_region(arrays: Any, index: int, scale: Scale, covariance: Any) -> Patterns:
     fields = {name: arrays.get(f"{name}_{index}") for name in Patterns.__dataclass_fields__}
+    if covariance is not None:
+        fields["row_covariance"] = covariance
     patterns = Patterns(**fields)
     if scale == "normalised" or f"betas_{index}" not in arrays:
         return patterns

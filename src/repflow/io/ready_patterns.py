@@ -139,13 +139,13 @@ def _with_data(path: Path, patterns: Patterns) -> Patterns:
     def is_blank(values: NDArray[np.float64], axis: int) -> NDArray[np.bool_]:
         return (~np.isfinite(values) | (values == 0)).all(axis=axis)
 
-    absent = np.isnan(patterns.Y).all(axis=1)
+    absent = np.all(np.isnan(patterns.Y), axis=1)
     if absent.all():
         raise InputError(f"{path}: no voxel has data. Check how Y was made.")
     if absent.any():
         warn(f"{path}: {absent.sum()} of {len(absent)} rows are all NaN, and count as missing.")
         patterns = patterns.select_rows(~absent)
-    unusable = ~np.isfinite(patterns.Y).all(axis=0)
+    unusable = ~np.all(np.isfinite(patterns.Y), axis=0)
     for run in patterns.runs:
         if is_blank(in_run := patterns.Y[patterns.run == run], axis=0).all():
             raise InputError(f"{path}: run {run} holds no data. Remove its rows.")

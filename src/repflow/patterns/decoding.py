@@ -1,5 +1,6 @@
 """Cross-validated decoding by linear discriminant analysis (LDA)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -35,18 +36,25 @@ def fit_lda(
     classes, index = np.unique(labels, return_inverse=True)
     members = index == np.arange(len(classes))[:, None]
     means = members @ samples / members.sum(axis=1, keepdims=True)
+    return _discriminant(
+        classes,
+        means,
+        lambda vectors: _divide_by_covariance(vectors, samples - means[index], shrinkage),
+    )
+
+
+def _discriminant(
+    classes: NDArray[Any], means: NDArray[np.float64], times_precision: Callable[[Any], Any]
+) -> Discriminant:
     centre = means.mean(axis=0)
-    weights = (means - centre).T
-    if shrinkage != 1:
-        weights = _divide_by_covariance(weights, samples - means[index], shrinkage)
-    offsets = -0.5 * np.einsum("cf,fc->c", means + centre, weights)
-    return Discriminant(classes, weights, offsets)
+    weights = times_precision((means - centre).T)
+    return Discriminant(classes, weights, -0.5 * np.einsum("cf,fc->c", means + centre, weights))
 
 
 def _divide_by_covariance(
     vectors: NDArray[np.float64], residuals: NDArray[np.float64], shrinkage: float | Literal["auto"]
 ) -> NDArray[np.float64]:
-    if not residuals.any():
+    if shrinkage == 1 or not residuals.any():
         return vectors
     count, features = residuals.shape
     is_wide = features > count
@@ -73,14 +81,18 @@ def cross_validated_labels(
 ) -> NDArray[Any]:
     """Each sample's label as decoded by an LDA trained on the other folds."""
     labels, folds = np.asarray(labels), np.asarray(folds)
-    if len(np.unique(folds)) < 2:
-        raise InputError("Decoding trains on some runs and tests on another. Give at least two.")
+    _require_folds(folds)
     decoded = labels.copy()
     for fold in np.unique(folds):
         tested = folds == fold
         trained = fit_lda(samples[~tested], labels[~tested], shrinkage)
         decoded[tested] = trained.predict(samples[tested])
     return decoded
+
+
+def _require_folds(folds: NDArray[Any]) -> None:
+    if len(np.unique(folds)) < 2:
+        raise InputError("Decoding trains on some runs and tests on another. Give at least two.")
 
 
 def balanced_accuracy(labels: NDArray[Any], decoded: NDArray[Any]) -> float:
@@ -95,7 +107,15 @@ def decoding_accuracy(patterns: Patterns) -> float:
     Their noise is already white, so LDA takes the nearest mean. Each run's mean pattern is
     removed first, which uses no labels.
     """
-    in_run = patterns.run_index == np.arange(len(patterns.runs))[:, None]
-    run_means = in_run @ patterns.Y / in_run.sum(axis=1, keepdims=True)
-    centred, labels = patterns.Y - run_means[patterns.run_index], patterns.condition_index
-    return balanced_accuracy(labels, cross_validated_labels(centred, labels, patterns.run, 1.0))
+    _require_folds(patterns.run)
+    labels, counts, cells = patterns.condition_index, patterns.counts, patterns.run_means()
+    run_means = np.einsum("rc,rcv->rv", counts / counts.sum(axis=1, keepdims=True), cells)
+    cells -= run_means[:, None]
+    totals, decoded = np.einsum("rc,rcv->cv", counts, cells), labels.copy()
+    for run, own in enumerate(counts):
+        # Taking one run from the totals keeps the cost linear in the number of runs.
+        tested, others = patterns.run_index == run, counts.sum(axis=0) - own
+        means = (totals - own[:, None] * cells[run])[others > 0] / others[others > 0, None]
+        nearest = _discriminant(np.flatnonzero(others), means, lambda vectors: vectors)
+        decoded[tested] = nearest.predict(patterns.Y[tested] - run_means[run])
+    return balanced_accuracy(labels, decoded)

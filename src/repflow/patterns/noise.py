@@ -80,7 +80,7 @@ class Normalised:
 def normalise(
     betas: NDArray[Any],
     noise: Noise,
-    voxels: NDArray[np.intp] | None = None,
+    voxels: NDArray[Any] | None = None,
     normalisation: Normalisation = "multivariate",
     shrinkage: Shrinkage = "auto",
 ) -> Normalised:
@@ -95,7 +95,7 @@ def normalise(
     voxels : indices of the region among all voxels; None takes all.
     """
     check_options(betas, noise, normalisation, shrinkage)
-    voxels = np.arange(betas.shape[1]) if voxels is None else np.asarray(voxels)
+    voxels = np.arange(betas.shape[1]) if voxels is None else np.asarray(voxels, np.intp)
     variance = noise.variance(voxels)
     kept = np.isfinite(variance) & np.isfinite(betas[:, voxels]).all(axis=0)
     voxels, variance = voxels[kept], variance[kept]

@@ -46,7 +46,9 @@ def gather_rdms(
         roi: Rdms(
             list(subjects),
             conditions,
-            np.array([upper(aligned(*measured, conditions)) for measured in subjects.values()]),
+            np.array(
+                [upper(aligned(matrix, own, conditions)) for matrix, own in subjects.values()]
+            ),
         )
         for roi, subjects in by_roi.items()
     }

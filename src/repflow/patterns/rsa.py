@@ -30,7 +30,7 @@ def similarity(rdms: Array, model: Array, method: Method) -> Array:
     `whitened_cosine` is d' V^-1 m / sqrt(d' V^-1 d  m' V^-1 m), where V is the covariance of
     distance estimates from independent conditions (rsatoolbox's `cosine_cov`). That equals the
     cosine of the centred second moments, so V is never formed. The result is NaN where an RDM
-    has no direction, as a constant one under `correlation`.
+    has no direction, as a constant one under `correlation`, or has under three conditions.
     """
     values = np.empty(len(rdms))
     for subject, rdm in enumerate(rdms):
@@ -88,7 +88,9 @@ def model_tests(values: Mapping[str, Array]) -> dict[tuple[str, str], Result]:
 def _features(rdm: Array, method: Method) -> Array:
     """The vector whose cosine is the similarity; empty when there is none."""
     known = rdm[np.isfinite(rdm)]
-    if method == "cosine" or not known.size:
+    if known.size < 3:
+        return known[:0]  # a single distance would match any model
+    if method == "cosine":
         return known
     if method == "correlation":
         centred = known - known.mean()

@@ -40,10 +40,14 @@ def short(name: str) -> str:
     return name if len(name) <= _MOST_LETTERS else f"{name[:half]}…{name[1 - half :]}"
 
 
+def round_ticks(most: int) -> MaxNLocator:
+    return MaxNLocator(most, steps=[1, 2, 5, 10])
+
+
 def region_panels(count: int, bars: float) -> tuple[Figure, list[Axes]]:
     """Panels as wide as their bars need, side by side as far as they fit a page."""
     width = min(max(0.75 + 0.23 * bars, 2.0), 9.0)
-    columns = max(1, int(7.2 // width))
+    columns = max(1, int(9 // width))
     columns = math.ceil(count / math.ceil(count / columns))
     return panels(count, columns, width, 2.2)
 
@@ -64,7 +68,7 @@ def draw_bars(
         axes.fill_between([], [], color=colour, alpha=0.55, linewidth=0, label=label, gid=IN_LEGEND)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set_xlim(-0.7, len(regions) - 0.3)
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_locator(round_ticks(5))
     name_ticks(axes, [short(region) for region in regions])
 
 
@@ -130,7 +134,7 @@ def rdm_figure(matrices: Mapping[str, Values], conditions: Sequence[str]) -> Fig
         axes.tick_params(length=0, pad=2)
         axes.spines[:].set_visible(False)
         axes.set_title(short(region))
-        bar = figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), ticks=MaxNLocator(4))
+        bar = figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), ticks=round_ticks(4))
         bar.ax.tick_params(labelsize=7, length=2)
         bar.ax.spines[:].set_visible(False)
         bar.set_label("Distance", fontsize=7)
@@ -170,7 +174,7 @@ def mds_figure(
         axes.set_title(short(region))
         for number, axis in enumerate((axes.xaxis, axes.yaxis)):
             axis.set_label_text(f"Dimension {number + 1} ({scaling.explained[number]:.0%})")
-            axis.set_major_locator(MaxNLocator(4))
+            axis.set_major_locator(round_ticks(4))
         if len(conditions) <= _MOST_LABELS:
             _label_points(
                 axes, points, [short(name) for name in conditions], (side - 0.7) * 36 / reach
@@ -196,7 +200,7 @@ def _label_points(axes: Axes, points: Values, names: Sequence[str], per_unit: fl
     angles = np.radians([90, 0, 180, 270, 45, 135, 315, 225])
     directions = np.tile(np.c_[np.cos(angles), np.sin(angles)], (4, 1))
     gaps = np.repeat([3.5, 10, 17, 25], len(angles))
-    for index in np.flatnonzero(known):
+    for index in np.flatnonzero(known).tolist():
         half = np.array([2.2 * len(names[index]) + 0.5, 4])
         offsets = directions * gaps[:, None] + np.sign(directions.round(3)) * half
         places, boxes = centres[index] + offsets, np.array(taken)

@@ -93,7 +93,7 @@ def _in_words(method: str) -> str:
 def _verdict(roi: str, model: str, results: Mapping[tuple[str, str], Result]) -> str:
     above_zero, below_ceiling = results[model, ZERO], results.get((model, CEILINGS[0]))
     if above_zero.p >= ALPHA or not above_zero.n:
-        return f"none in {roi} (no fit is significant)"
+        return f"none in {roi} (the best fit is not significant)"
     short_of = ", below the noise ceiling" if below_ceiling and below_ceiling.p < ALPHA else ""
     return f"{model} in {roi} ({above_zero.estimate:.2f}{short_of})"
 

@@ -1,6 +1,7 @@
 """What the sections on sets of conditions share: which regions to show, and their bars."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -95,12 +96,14 @@ class SetsSection(Section):
 def significant_regions(results: Mapping[str, Result]) -> str:
     """Where a test passes and where it does not, with the statistic of the clearest region."""
     tested = {roi: result for roi, result in results.items() if np.isfinite(result.p)}
+    if len(tested) == 1:
+        tested = {roi: replace(result, p_bonferroni=np.nan) for roi, result in tested.items()}
     best = min(tested, key=lambda roi: tested[roi].p)
     passed = [roi for roi, result in tested.items() if result.p < ALPHA]
     if not passed:
         return f"in no ROI significantly (closest in {best}: {tested[best]})"
     failed = [roi for roi in tested if roi not in passed]
-    clearest = f"clearest in {best}: " if len(passed) > 1 else ""
+    clearest = f"p < {ALPHA} uncorrected; clearest in {best}: " if len(passed) > 1 else ""
     others = f", but not significantly in {listed(failed)}" if failed else ""
     return f"in {listed(passed)} ({clearest}{tested[best]}){others}"
 

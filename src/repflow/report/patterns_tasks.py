@@ -5,13 +5,18 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from repflow.errors import listed
 from repflow.patterns.group import Grouped, Tests
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
-from repflow.report.patterns_figures import DISTANCE_LABEL, IN_LEGEND, legend_above, short
+from repflow.report.patterns_figures import (
+    DISTANCE_LABEL,
+    IN_LEGEND,
+    legend_above,
+    round_ticks,
+    short,
+)
 from repflow.report.patterns_sets import (
     ALPHA,
     BARS,
@@ -105,13 +110,13 @@ class TasksSection(SetsSection):
             ]
             if shares:
                 self.finding(
-                    f"Among {among(name)}, distances in {self.other} are this share of "
-                    f"those in {self.reference}: {listed(shares)}."
+                    f"Among {among(name)}, distances in {self.other} as a share of "
+                    f"those in {self.reference} (slope ± SE) are {listed(shares)}."
                 )
         for name, results in tests["slope_difference"].items():
             if was_tested(results) and not self.by_length:
                 self.finding(
-                    f"The difference of those shares between sets ({name}) is positive "
+                    f"The contrast of the sets' shares ({name}) is above zero "
                     f"{significant_regions(results)}."
                 )
 
@@ -154,6 +159,6 @@ class TasksSection(SetsSection):
             axes.set(xlim=square, ylim=square, aspect="equal", title=short(roi))
             for axis, task in ((axes.xaxis, self.reference), (axes.yaxis, self.other)):
                 axis.set_label_text(f"Distance, {short(task)}")
-                axis.set_major_locator(MaxNLocator(3))
+                axis.set_major_locator(round_ticks(4))
         legend_above(figure, all_axes[0])
         return figure

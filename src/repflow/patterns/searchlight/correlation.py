@@ -94,7 +94,7 @@ def _standardise(
     for time in range(len(series)):
         squares[time] *= squares[time] * emphasis
         own_power += squares[time] * squares[time]
-    return own_power
+    return float(own_power)
 
 
 @njit(nogil=True)

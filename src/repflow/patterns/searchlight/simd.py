@@ -5,6 +5,7 @@ are stored as panels, WIDTH columns wide and contiguous, and never packed again.
 portable LLVM; positions are offsets into C-contiguous arrays and are not checked.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN_FEATURES = vars(config)["CPU_FEATURES"]
+_FEATURES = get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
 
 ROWS = 8
 WIDTH = 32 if "+avx512f" in _FEATURES else 8  # so that a block takes half the registers
@@ -24,6 +26,11 @@ _ROW = ir.VectorType(ir.FloatType(), WIDTH)
 _LANE = ir.IntType(32)
 _FUSED = ("contract",)
 _CACHE_LINE = 64
+
+
+def _operation(definition: Callable[..., Any]) -> Callable[..., None]:
+    """A numba intrinsic. Compiled code calls it without its first argument."""
+    return intrinsic(definition)
 
 
 class _Floats:
@@ -62,7 +69,7 @@ def _multiply_add(builder: Any, first: Any, second: Any, total: Any) -> Any:
     return builder.fadd(builder.fmul(first, second, flags=_FUSED), total, flags=_FUSED)
 
 
-@intrinsic
+@_operation
 def add_products(
     _: Any, target: Any, at: Any, panels: Any, left: Any, right: Any, depth: Any, sign: Any
 ) -> Any:
@@ -89,7 +96,7 @@ def add_products(
     return types.void(target, index, panels, index, index, index, types.float32), emit
 
 
-@intrinsic
+@_operation
 def substitute(_: Any, target: Any, at: Any, triangles: Any, start: Any) -> Any:
     """Replace the block at `at` by U'^-1 times it, for a ROWS x ROWS upper triangle U.
 
@@ -110,7 +117,7 @@ def substitute(_: Any, target: Any, at: Any, triangles: Any, start: Any) -> Any:
     return types.void(target, types.intp, triangles, types.intp), emit
 
 
-@intrinsic
+@_operation
 def add_scaled(_: Any, target: Any, source: Any, start: Any, factor: Any, count: Any) -> Any:
     """target[:count] += factor * source[start : start + count], for a multiple of WIDTH."""
 
@@ -124,7 +131,7 @@ def add_scaled(_: Any, target: Any, source: Any, start: Any, factor: Any, count:
     return types.void(target, source, types.intp, types.float32, types.intp), emit
 
 
-@intrinsic
+@_operation
 def copy_row(_: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """target[at : at + WIDTH] = source[start : start + WIDTH]."""
 
