@@ -13,6 +13,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
+from scipy.stats import zscore
 
 CENTRE = np.array([0.0, -18.0, 10.0])
 
@@ -123,6 +124,25 @@ def error_mm(found, true, points=None):
     """Mean distance in the brain between where two transforms put it."""
     points = brain_points() if points is None else points
     return np.linalg.norm(apply_affine(found, points) - apply_affine(true, points), axis=1).mean()
+
+
+def local_shifts(image, truth, axis):
+    """How far along an axis each cube of 8 voxels in the brain lies from the truth.
+
+    Cubes that look the same a voxel further along the axis cannot tell, and are left out.
+    """
+    steps = np.arange(-3, 3.01, 0.05)
+    corners = np.argwhere(ndimage.uniform_filter(truth, 8)[4:-4:8, 4:-4:8, 4:-4:8] > 400) * 8
+    voxels = (corners[:, :, None] + np.indices([8] * 3).reshape(3, -1)).transpose(1, 0, 2)
+    here, beside = (zscore(v[tuple(voxels)], axis=1) for v in (truth, np.roll(truth, 1, axis)))
+    voxels = voxels[:, (here * beside).mean(axis=1) < 0.9]
+    spline, ours = ndimage.spline_filter(truth), image[tuple(voxels)]
+    fits = []
+    for step in steps:
+        moved = voxels + step * np.eye(3)[axis, :, None, None]
+        theirs = ndimage.map_coordinates(spline, moved, prefilter=False)
+        fits.append((zscore(ours, axis=1) * zscore(theirs, axis=1)).mean(axis=1))
+    return np.abs(steps[np.argmax(fits, axis=0)])
 
 
 def save(path, data, affine=None, **sidecar):

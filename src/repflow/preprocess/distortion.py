@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from repflow.errors import warn
-from repflow.preprocess.coregister import coregister
+from repflow.preprocess.coregister import Coregistration, coregister
 from repflow.preprocess.filters import extend, foreground, smooth
 from repflow.preprocess.geometry import Array, Volume, grid_points
+from repflow.preprocess.quality import MIN_SHARPNESS
 from repflow.preprocess.spline import Shift, Spline
 
 _FIELD_FWHM_MM = 4.0
 _PLACEMENT_ROUNDS = 3
+_INVERSION_STEPS = 10
 _STRETCH_LIMITS = (0.2, 3.0)
 
 
@@ -53,6 +55,15 @@ class Distortion:
         )
         return Shift(here, self.encoding.axis), np.clip(1 + ahead - behind, *_STRETCH_LIMITS)
 
+    def displacement(self, seen: Array) -> Array:
+        """How far (n, 3; mm) the signal seen at world points of a distorted image has come."""
+        field, moved = Spline.of(self.hertz), np.zeros_like(seen)
+        per_hertz = self.run_affine[:3, self.encoding.axis] * self.encoding.voxels_per_hertz
+        # The field counts where the signal came from; half steps converge where it is steep too.
+        for _ in range(_INVERSION_STEPS):
+            moved = (moved + field.sample(seen - moved)[0][:, None] * per_hertz) / 2
+        return moved
+
     def undo(self, volume: Volume) -> Volume:
         """A volume of the run as it would be in an even field."""
         shape = volume.data.shape
@@ -86,7 +97,7 @@ def place_fieldmap(fieldmap: Fieldmap, encoding: PhaseEncoding, template: Volume
     hertz, affine = fieldmap.hertz.data, fieldmap.hertz.affine
     tissue = foreground(fieldmap.magnitude)
     field = Volume(extend(smooth(hertz, affine, _FIELD_FWHM_MM, tissue), affine, tissue), affine)
-    fit = uncorrected = coregister(template, fieldmap.magnitude)
+    fit = uncorrected = _register(template, fieldmap.magnitude)
     for _ in range(_PLACEMENT_ROUNDS):
         placed = Distortion(field.moved(np.linalg.inv(fit.transform)), encoding, template.affine)
         fit = coregister(placed.undo(template), fieldmap.magnitude, start=fit.transform)
@@ -96,3 +107,12 @@ def place_fieldmap(fieldmap: Fieldmap, encoding: PhaseEncoding, template: Volume
             "the sign of PhaseEncodingDirection, the readout time and the echo times."
         )
     return Distortion(field.moved(np.linalg.inv(fit.transform)), encoding, template.affine)
+
+
+def _register(template: Volume, magnitude: Volume) -> Coregistration:
+    """Within a session the headers are nearly right, so only a sharp fit may overrule them."""
+    near = coregister(template, magnitude, start=np.eye(4))
+    if near.sharpness >= MIN_SHARPNESS:
+        return near
+    far = coregister(template, magnitude)
+    return far if far.sharpness >= MIN_SHARPNESS and far.match > near.match else near

@@ -136,10 +136,12 @@ def normal_equations(
 ) -> None:
     """Add D'Wv to `score` and take D'(1 - W)D from `hessian`, for the values v at the points.
 
-    The weights W fall from 1 to 0 over the outermost voxel and a half.
+    `points` is (n, 6): a position, and voxels to add to it after `matrix`. The weights W fall
+    from 1 to 0 over the last voxel before the outermost centres.
     """
     for n in range(len(points)):
         i, j, k = _apply(matrix, points[n, 0], points[n, 1], points[n, 2])
+        i, j, k = i + points[n, 3], j + points[n, 4], k + points[n, 5]
         weight = min(max(_depth(coefficients, i, j, k) - 0.5, 0.0), 1.0)
         value = weight * _value(coefficients, i, j, k)
         for a in range(8):

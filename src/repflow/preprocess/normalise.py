@@ -1,7 +1,12 @@
 """Nonlinear registration of a T1w image to a template, with greedy."""
 
+import ctypes
 import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -90,10 +95,12 @@ def register_to_template(
     }
     greedy, quiet = Greedy3D(), {"out": io.StringIO(), "err": io.StringIO()}
     common = "-threads 1 -seed 1 -V 0 -float -i fixed moving -gm mask -m NCC 2x2x2"
-    greedy.execute(
-        f"{common} -a -dof 12 -ia-identity -n 100x50x0 -o linear", linear=None, **images, **quiet
-    )
-    greedy.execute(f"{common} -it linear -n 100x50x20 -s 2vox 0.7vox -o warp", warp=None, **quiet)
+    with _silenced():
+        linear = f"{common} -a -dof 12 -ia-identity -n 100x50x0 -o linear"
+        greedy.execute(linear, linear=None, **images, **quiet)
+        greedy.execute(
+            f"{common} -it linear -n 100x50x20 -s 2vox 0.7vox -o warp", warp=None, **quiet
+        )
     displaced = grid_points(shape, grid) + _from_itk(greedy["warp"]) * RAS_TO_LPS
     positions = transform_points(rigid @ greedy["linear"], displaced)
     details = [
@@ -101,6 +108,22 @@ def register_to_template(
         for data in (fixed.data, subject.sample(positions)[0])
     ]
     return Warp(positions.astype(np.float32), grid), float(np.corrcoef(details)[0, 1])
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Greedy's optimiser tells of its harmless last step from C, past Python's streams."""
+    kept = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with Path(os.devnull).open("w") as nowhere:
+        try:
+            for descriptor in kept:
+                os.dup2(nowhere.fileno(), descriptor)
+            yield
+        finally:
+            ctypes.CDLL(None).fflush(None)
+            for descriptor, copy in kept.items():
+                os.dup2(copy, descriptor)
+                os.close(copy)
 
 
 def _brain_box(template: Volume, voxel_mm: float) -> tuple[tuple[int, ...], Array]:

@@ -1,15 +1,19 @@
 """Rigid registration of images of one contrast, by inverse-compositional Gauss-Newton."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.errors import warn
 from repflow.preprocess import kernels
 from repflow.preprocess.coregister import coregister
 from repflow.preprocess.filters import flatten_bias, foreground, smooth
 from repflow.preprocess.geometry import Array, Volume, grid_points, rigid_matrix, voxel_sizes
 from repflow.preprocess.spline import Spline
+
+Displaced = Callable[[Array], Array]
 
 #: Smoothing (FWHM, mm), number of points, and the step (mm) that ends the fit.
 _COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
@@ -19,6 +23,7 @@ _TEMPLATE_VOLUMES = 11
 _GAIN_FWHM_MM = 30.0
 _GAIN_ROUNDS, _GAIN_STEPS = 3, 4
 _SURE_MATCH = 0.9
+_MIN_CONTRAST = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,10 @@ class _Level:
     hessian: Array
 
     @classmethod
-    def of(cls, target: Volume, fwhm_mm: float, most: int, tolerance_mm: float) -> "_Level":
+    def of(
+        cls, target: Volume, scale: tuple[float, int, float], displaced: Displaced | None = None
+    ) -> "_Level":
+        fwhm_mm, most, tolerance_mm = scale
         fwhm_mm = max(fwhm_mm, 1.6 * voxel_sizes(target.affine).min())
         spline = Spline.of(target, fwhm_mm)
         points = grid_points(spline.shape, np.linalg.inv(spline.to_voxel)).T.reshape(3, -1).T
@@ -49,20 +57,28 @@ class _Level:
         steep = np.flatnonzero(strength > np.quantile(strength, 0.5))
         chosen = steep[np.linspace(0, len(steep) - 1, min(most, len(steep))).astype(int)]
         points, gradient, values = points[chosen], gradient[chosen], values[chosen]
+        displacement = displaced(points) if displaced else np.zeros_like(points)
+        points = points - displacement
         centre, level = points.mean(axis=0), np.abs(values).mean()
         turning = np.cross(points - centre, gradient) * [-1, 1, -1]  # SPM's signs
         design = np.column_stack(
             [gradient, turning / _HEAD_RADIUS_MM, values, np.full(len(values), level)]
         )
         design = np.ascontiguousarray(design / level)
-        points = np.ascontiguousarray(points)
+        points = np.ascontiguousarray(np.hstack([points, displacement @ spline.to_voxel[:3, :3].T]))
         return cls(fwhm_mm, tolerance_mm, centre, points, design, design.T @ design)
+
+    @property
+    def has_features(self) -> bool:
+        return bool(self.design[:, 6].std() > _MIN_CONTRAST)
 
     def fit(self, moving: Volume, to_moving: Array) -> Array:
         """Improve the transform from the target's world to the moving image's.
 
         It stays as it is if the image is empty, or nothing like the target.
         """
+        if not self.has_features:
+            return to_moving
         spline, start = Spline.of(moving, self.fwhm_mm), to_moving
         ridge = 1e-9 * np.diag(np.diag(self.hessian))
         for _ in range(_MAX_ITERATIONS):
@@ -85,8 +101,13 @@ class _Level:
         return to_moving if gain > solution[7] else start
 
 
-def estimate_motion(run: Array, target: Volume, threads: int = 1) -> Array:
+def estimate_motion(
+    run: Array, target: Volume, threads: int = 1, displaced: Displaced | None = None
+) -> Array:
     """Register each volume of a run (i, j, k, time) to a target on the same grid.
+
+    `displaced` tells how far distortion has moved the signal seen at points of the target. That
+    displacement goes along with the head, but keeps its direction in the scanner when it turns.
 
     Returns
     -------
@@ -94,7 +115,9 @@ def estimate_motion(run: Array, target: Volume, threads: int = 1) -> Array:
         For each volume, the transform from a point's world position in it to its position in
         the target. `rigid_parameters` turns these into the columns of SPM's `rp_*.txt`.
     """
-    coarse, fine = _Level.of(target, *_COARSE), _Level.of(target, *_FINE)
+    coarse, fine = (_Level.of(target, scale, displaced) for scale in (_COARSE, _FINE))
+    if not fine.has_features:
+        warn("The images show no outline or anatomy, so motion cannot be measured or corrected.")
 
     def register(index: int) -> Array:
         volume = Volume(run[..., index], target.affine)
@@ -131,9 +154,9 @@ def align_runs(moving: Volume, target: Volume) -> tuple[Array, float]:
         Correlation of the two images' detail where both hold tissue; 1 is perfect.
     """
     flat_moving, flat_target = flatten_bias(moving), flatten_bias(target)
-    coarse = _Level.of(flat_target, *_COARSE)
+    coarse = _Level.of(flat_target, _COARSE)
     fits = [_refine(moving, target, coarse.fit(flat_moving, np.eye(4)))]
-    if fits[0][1] < _SURE_MATCH:
+    if coarse.has_features and fits[0][1] < _SURE_MATCH:
         fits.append(_refine(moving, target, np.linalg.inv(coregister(moving, target).transform)))
     to_moving, match = max(fits, key=lambda fit: fit[1])
     return np.linalg.inv(to_moving), match
@@ -147,7 +170,7 @@ def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, fl
         if min(resliced[~outside].sum(), target.data[~outside].sum()) <= 0:
             return to_moving, 0.0
         matched = _with_bias_of(target, resliced, ~outside)
-        to_moving = _Level.of(matched, *_FINE).fit(moving, to_moving)
+        to_moving = _Level.of(matched, _FINE).fit(moving, to_moving)
     resliced, outside = spline.resample(shape, to_moving @ affine)
     return to_moving, _detail_correlation(matched, resliced, ~outside)
 

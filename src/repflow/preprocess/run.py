@@ -58,7 +58,8 @@ def correct_run(run: RawRun, reference: Volume | None = None, threads: int = 1) 
     """
     raw_template, template, distortion = _templates(run)
     # Motion comes first, because interpolating in time would blur it.
-    within = estimate_motion(run.data, raw_template, threads)
+    displaced = distortion.displacement if distortion else None
+    within = estimate_motion(run.data, raw_template, threads, displaced)
     within = np.linalg.solve(within[:1], within)
     within[0] = np.eye(4)
     between, match = (np.eye(4), 1.0) if reference is None else align_runs(template, reference)
