@@ -80,16 +80,7 @@ def _find_ready(survey: StudySurvey) -> dict[str, list[tuple[str, Path]]]:
 
 def _chosen(survey: StudySurvey, present: tuple[str, ...]) -> list[str]:
     folder = survey.request.inputs["patterns"]
-    excluded = [label.removeprefix("sub-") for label in survey.settings.exclude.subjects]
-    for label in excluded:
-        if label not in present:
-            survey.problem(
-                f"{folder} has no sub-{label}, which exclude.subjects names. "
-                + suggest(label, present)
-            )
-    if excluded:
-        warn(f"Left out, as exclude.subjects asks: {listed(map('sub-{}'.format, excluded), 50)}.")
-    chosen = [subject for subject in present if subject not in excluded]
+    chosen = survey.not_excluded(present)
     if present and not chosen:
         survey.problem(f"exclude.subjects leaves no subject in {folder}. Exclude fewer.")
     return chosen

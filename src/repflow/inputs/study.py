@@ -111,19 +111,10 @@ def _chosen_subjects(study: StudySurvey, dataset: Dataset) -> list[str]:
     if not present:
         state = "has no sub-<label> folders" if dataset.root.is_dir() else "is not a folder"
         raise InputError(f"{dataset.root} {state}. Give the root folder of a BIDS dataset.")
-    asked = [label.removeprefix("sub-") for label in study.request.labels]
-    excluded = [label.removeprefix("sub-") for label in study.settings.exclude.subjects]
-    for option, labels in (("--participant-label", asked), ("exclude.subjects", excluded)):
-        for label in labels:
-            if label not in present:
-                study.problem(
-                    f"{dataset.root} has no sub-{label}, which {option} names. "
-                    + suggest(label, present)
-                )
-    if excluded:
-        warn(f"Left out, as exclude.subjects asks: {listed(map('sub-{}'.format, excluded), 50)}.")
-    chosen = [s for s in present if s not in excluded and (not asked or s in asked)]
-    others = [f"sub-{s}" for s in present if s not in chosen and s not in excluded]
+    asked = study.named_subjects("--participant-label", study.request.labels, present)
+    kept = study.not_excluded(present)
+    chosen = [subject for subject in kept if not asked or subject in asked]
+    others = [f"sub-{subject}" for subject in kept if subject not in chosen]
     if others and study.request.level != "participant":
         warn(f"--participant-label leaves {listed(others, most=50)} out of the group results.")
     return chosen

@@ -1,12 +1,12 @@
 """What the finders of each topic work with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from repflow.errors import InputError
+from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.bids import BidsFile, Dataset, natural_order
 from repflow.io.images import Header
 from repflow.settings import Settings
@@ -112,6 +112,28 @@ class StudySurvey(Survey):
     @property
     def tasks(self) -> list[str]:
         return sorted({task for tasks in self.subjects.values() for task in tasks})
+
+    def named_subjects(
+        self, option: str, names: Sequence[str], present: Sequence[str]
+    ) -> list[str]:
+        """The labels that an option names; each that is not `present` is a problem."""
+        labels = [name.removeprefix("sub-") for name in names]
+        for label in labels:
+            if label not in present:
+                self.problem(
+                    f"{next(iter(self.request.inputs.values()))} has no sub-{label}, which "
+                    f"{option} names. {suggest(label, present)}"
+                )
+        return labels
+
+    def not_excluded(self, present: Sequence[str]) -> list[str]:
+        """The subjects that `exclude.subjects` leaves, with a warning that lists the others."""
+        excluded = self.named_subjects("exclude.subjects", self.settings.exclude.subjects, present)
+        if excluded:
+            warn(
+                f"Left out, as exclude.subjects asks: {listed(map('sub-{}'.format, excluded), 50)}."
+            )
+        return [subject for subject in present if subject not in excluded]
 
     def conditions(self, task: str) -> list[str]:
         """The conditions that any subject has in a task, in natural order."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from repflow.errors import InputError, suggest
 from repflow.stages import STAGES
+from repflow.workflow.code import library_stamp
 from repflow.workflow.folder import STATE, describe_folder, lock_folder
 from repflow.workflow.study import PLAN_VARIABLE, Study, open_study
 
@@ -30,8 +31,11 @@ def study_for(workflow: Any) -> Study:
 
 def _keep_caches_in(output: Path) -> None:
     """Compiled kernels and font lists go where a node can write, unless users name a place."""
-    for variable, name in (("NUMBA_CACHE_DIR", "numba"), ("MPLCONFIGDIR", "matplotlib")):
-        os.environ.setdefault(variable, str(output / STATE / "cache" / name))
+    cache = output / STATE / "cache"
+    os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
+    if "NUMBA_CACHE_DIR" not in os.environ:
+        # numba misses a change in a kernel's helper in another file, so new code gets a new cache.
+        os.environ["NUMBA_CACHE_DIR"] = str(cache / f"numba-{library_stamp()}")
     # nipype would otherwise ask a server for its latest version.
     os.environ["NIPYPE_NO_ET"] = "1"
 
