@@ -1,8 +1,9 @@
 """A subject's patterns of activity in chosen conditions, on the flat map."""
 
+import numpy as np
+
+from repflow.io.first_level import read_named_maps
 from repflow.io.hemispheres import Hemisphere
-from repflow.io.images import read_image
-from repflow.io.tables import read_table
 from repflow.report.section import Section
 from repflow.report.surface_flat import FlatMap
 from repflow.report.surface_paint import Scale
@@ -13,15 +14,11 @@ from repflow.workflow.job import running
 with running() as job:
     flat, surfaces = job.settings.maps.flat, job.settings.surfaces
     assert flat is not None
-    change, names = read_image(job.input.psc), read_table(job.input.names).text("condition")
-    shown = [name for name in flat.conditions if name in names]
-    volumes = change.data.reshape((*change.shape[:3], -1), order="F")[
-        ..., [*map(names.index, shown)]
-    ]
+    change, affine = read_named_maps(job.input.psc, job.input.names, "condition")
+    shown = [name for name in flat.conditions if name in change]
+    volumes = np.stack([change[name] for name in shown], axis=3)
     hemisphere = Hemisphere.read(flat.hemi, job.given)
-    maps = hemisphere.to_common(
-        map_volume(hemisphere.cortex, volumes, change.affine, surfaces.two_banks)
-    )
+    maps = hemisphere.to_common(map_volume(hemisphere.cortex, volumes, affine, surfaces.two_banks))
     scale = Scale.around_zero(maps, MEASURES["psc"])
     section = Section(job.output.section, "Activity patterns")
     section.figure(

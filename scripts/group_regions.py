@@ -29,10 +29,8 @@ with running() as job:
         subjects = [subject for subject in job.given if hemi in subject["surfaces"]]
         counts: dict[str, np.ndarray] = {}
         for subject in subjects:
-            hemisphere, regions = (
-                Hemisphere.read(hemi, subject["surfaces"][hemi]),
-                subject["regions"],
-            )
+            hemisphere = Hemisphere.read(hemi, subject["surfaces"][hemi])
+            regions = subject["regions"]
             common = hemisphere.to_common(np.array([on_vertices(hemisphere, r) for r in regions]))
             for region, share in zip(regions, common, strict=True):
                 counts.setdefault(region["name"], np.zeros(FS_LR_VERTICES))[share >= 0.5] += 1

@@ -3,27 +3,17 @@
 from repflow.io.group_maps import by_hemisphere, read_group_maps, read_stacks
 from repflow.io.reconstructions import HOW_TO_GET_SURFACES
 from repflow.io.surfaces import read_maps
-from repflow.io.tables import write_table
 from repflow.report import surface_sections as parts
 from repflow.report.section import Section
 from repflow.report.surface_flat import FlatMap
-from repflow.report.surface_text import APPROXIMATE, MEASURES, PEAK_COLUMNS
+from repflow.report.surface_text import APPROXIMATE, MEASURES
 from repflow.workflow.job import running
 
-PROFILE_COLUMNS = {
-    "subject": "The subject's label",
-    **{name: PEAK_COLUMNS[name] for name in ("measure", "set", "hemi")},
-    "position": "The bin's distance from the start of the cross-section, in mm of the flat map",
-    "value": "The mean over the bin's vertices",
-}
 UNDER_SUBJECTS = "Each subject's own map is under Subjects."
 
 with running() as job:
-    section, given, settings = (
-        Section(job.output.section, "Searchlight"),
-        job.given,
-        job.settings.maps,
-    )
+    section = Section(job.output.section, "Searchlight")
+    given, settings = job.given, job.settings.maps
     mark, files = APPROXIMATE * given["approximate"], given["group"]
     if given["in_volume"]:
         section.note(
@@ -50,29 +40,7 @@ with running() as job:
         flat = FlatMap.of(settings.flat, read_maps(regions) if regions else None)
         parts.add_flat(section, flat, groups, mark, peaks)
         if flat.strip:
-            profiles = {
-                measure: {
-                    name: flat.strip.profile(flat.mesh, stack)
-                    for name, stack in read_stacks(
-                        by_hemisphere(files["subjects"], measure)[hemi]
-                    ).items()
-                }
-                for measure in MEASURES
-            }
-            rows = (
-                dict(zip(PROFILE_COLUMNS, (subject, measure, name, hemi, *cell), strict=True))
-                for measure, sets in profiles.items()
-                for name in sets
-                for subject, values in zip(subjects, sets[name], strict=True)
-                for cell in zip(flat.strip.positions, values, strict=True)
-            )
+            stacks = {m: read_stacks(by_hemisphere(files["subjects"], m)[hemi]) for m in MEASURES}
             table = job.staging / f"group/task-{job.wildcards.task}_profiles.tsv"
-            write_table(table, rows, PROFILE_COLUMNS)
-            section.figure(
-                "profiles",
-                flat.profile_figure({MEASURES[m]: sets for m, sets in profiles.items()}),
-                "Cross-sections along the strip on the flat maps: the mean over subjects, with a "
-                f"band of one standard error. Dotted lines are borders of areas.{mark}",
-                table,
-            )
+            parts.add_profiles(section, flat, stacks, subjects, mark, table)
     section.save()

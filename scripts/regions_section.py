@@ -1,5 +1,7 @@
 """The report's section on where the regions lie, and how many voxels they have."""
 
+from typing import Any
+
 import numpy as np
 
 from repflow.io.group_maps import by_hemisphere
@@ -25,22 +27,17 @@ with running() as job:
             + APPROXIMATE * settings.surfaces.template,
             next(iter(files.values())),
         )
-    if built_in := [
-        n for n, r in settings.rois.items() if not (r.mask or r.labels or r.probabilities)
-    ]:
+    if built_in := [name for name, roi in settings.rois.items() if roi.built_in]:
         section.methods(
             f"The regions {', '.join(built_in)} were made from parcels of Glasser et al. (2016).",
             [GLASSER],
         )
-    rows = [
-        dict(zip(("subject", *REGION_COLUMNS), (subject, *cells), strict=True))
-        for subject, table in zip(
-            job.given["subjects"], map(read_table, job.input.tables), strict=True
-        )
-        for cells in zip(
-            table.text("roi"), table.integers("voxels"), table.numbers("coverage"), strict=True
-        )
-    ]
+    rows: list[dict[str, Any]] = []
+    for subject, path in zip(job.given["subjects"], job.input.tables, strict=True):
+        table = read_table(path)
+        columns = table.text("roi"), table.integers("voxels"), table.numbers("coverage")
+        for roi, count, coverage in zip(*columns, strict=True):
+            rows.append({"subject": subject, "roi": roi, "voxels": count, "coverage": coverage})
     write_table(job.output.table, rows, {"subject": "The subject's label"} | REGION_COLUMNS)
     summary = []
     for name in dict.fromkeys(row["roi"] for row in rows):

@@ -176,7 +176,7 @@ def _checked_hemisphere(survey: SubjectSurvey, hemi: str, files: dict[str, Any])
 def _regions(
     survey: SubjectSurvey, name: str, roi: Roi, hemispheres: dict[str, Hemisphere]
 ) -> list[dict[str, Any]]:
-    if not (roi.mask or roi.labels or roi.probabilities):
+    if roi.built_in:
         built_in_areas(roi.names or [name], "L")
     available = list(HEMISPHERES if roi.mask else hemispheres)
     if not available or roi.hemi in set(HEMISPHERES) - set(available):

@@ -122,6 +122,15 @@ def write_named_maps(
     write_table(table, ({column: name} for name in maps), {column: meaning})
 
 
+def read_named_maps(
+    image: Path, table: Path, column: str
+) -> tuple[dict[str, NDArray[np.float32]], NDArray[np.float64]]:
+    """The volumes of `write_named_maps` by name, and their affine."""
+    stored, names = read_image(image), read_table(table).text(column)
+    volumes = stored.data.reshape((*stored.shape[:3], -1), order="F")
+    return dict(zip(names, np.moveaxis(volumes, 3, 0), strict=True)), stored.affine
+
+
 def read_effects(
     image: Path, resms: Path, noise: Path
 ) -> tuple[Effects, NDArray[np.bool_], NDArray[np.float64]]:

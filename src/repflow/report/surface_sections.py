@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from repflow.io.surfaces import read_hemisphere_maps
+from repflow.io.tables import write_table
 from repflow.report import surface_text as text
 from repflow.report.section import Section
 from repflow.report.surface_flat import FlatMap
@@ -94,3 +96,34 @@ def add_flat(section: Section, flat: FlatMap, groups: Groups, mark: str, data: P
         titled = {text.set_title(name): maps[name][flat.hemi] for name in maps}
         figure = flat.figure(titled, scale, boxed=True)
         section.figure(f"{measure}_flat", figure, caption + mark, data)
+
+
+def add_profiles(
+    section: Section,
+    flat: FlatMap,
+    stacks: Mapping[str, Mapping[str, NDArray[Any]]],
+    subjects: list[str],
+    mark: str,
+    table: Path,
+) -> None:
+    """Cross-sections, also as a table. `stacks` has (subjects, V) by measure and set."""
+    assert flat.strip is not None
+    profiles = {
+        measure: {name: flat.strip.profile(flat.mesh, stack) for name, stack in sets.items()}
+        for measure, sets in stacks.items()
+    }
+    rows = (
+        dict(zip(text.PROFILE_COLUMNS, (subject, measure, name, flat.hemi, *cell), strict=True))
+        for measure, sets in profiles.items()
+        for name in sets
+        for subject, values in zip(subjects, sets[name], strict=True)
+        for cell in zip(flat.strip.positions, values, strict=True)
+    )
+    write_table(table, rows, text.PROFILE_COLUMNS)
+    section.figure(
+        "profiles",
+        flat.profile_figure({text.MEASURES[measure]: sets for measure, sets in profiles.items()}),
+        "Cross-sections along the strip on the flat maps: the mean over subjects, with a band of "
+        f"one standard error. Dotted lines are borders of areas.{mark}",
+        table,
+    )

@@ -24,6 +24,12 @@ PEAK_COLUMNS = {
     "p_fwe": "Its two-sided p, corrected for all vertices of this map by changing subjects' signs",
     "above_zero": f"The hemisphere's vertices that are above zero with p_fwe at most {ALPHA}",
 }
+PROFILE_COLUMNS = {
+    "subject": "The subject's label",
+    **{name: PEAK_COLUMNS[name] for name in ("measure", "set", "hemi")},
+    "position": "The bin's distance from the start of the cross-section, in mm of the flat map",
+    "value": "The mean over the bin's vertices",
+}
 
 OOSTERHOF = (
     "Oosterhof NN, Wiestler T, Downing PE, Diedrichsen J (2011). A comparison of volume-based and "

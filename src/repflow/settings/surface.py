@@ -129,6 +129,10 @@ class Roi(Section):
             raise ValueError("sphere goes with a file of labels or probabilities. Remove it.")
         return self
 
+    @property
+    def built_in(self) -> bool:
+        return not (self.mask or self.labels or self.probabilities)
+
     def regions(self, name: str, hemispheres: list[str]) -> dict[str, list[str]]:
         """The regions that this entry makes, each with its hemispheres."""
         if self.hemi == "each":
