@@ -1,29 +1,16 @@
 # Chunks in key-press intervals, from a dataset's presses or from a table.
 
-CHUNK_TABLES = {
-    "chunks": "group/chunks.tsv",
-    "trials": "group/chunk_trials.tsv",
-    "networks": "group/chunk_networks.tsv",
-}
 
-
-def chunk_seconds(intervals):
-    """CPU time for networks with this many nodes in all."""
-    runs = settings.chunks.optimisations + settings.chunks.shuffles if settings.chunks else 200
-    return 2e-6 * intervals * runs
-
-
-def chunk_table_seconds(_size):
-    return chunk_seconds(study.found["behaviour"]["intervals"])
+include: "common/chunks.smk"
 
 
 rule subject_chunks:
     input:
         intervals=rules.presses.output.intervals,
     output:
-        chunks=BEHAVIOUR + "_chunks.tsv",
-        trials=BEHAVIOUR + "_chunk_trials.tsv",
-        networks=BEHAVIOUR + "_chunk_networks.tsv",
+        chunks=f"{BEHAVIOUR}_chunks.tsv",
+        trials=f"{BEHAVIOUR}_chunk_trials.tsv",
+        networks=f"{BEHAVIOUR}_chunk_networks.tsv",
     log:
         "logs/subject_chunks/sub-{subject}.log",
     conda:
@@ -89,6 +76,7 @@ rule chunk_section:
     output:
         subjects="group/chunk_subjects.tsv",
         tests="group/chunk_tests.tsv",
+        trend="group/chunk_trend.tsv",
         section="figures/chunks.json",
     log:
         "logs/chunk_section/chunks.log",

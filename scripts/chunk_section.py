@@ -2,7 +2,7 @@
 
 from repflow.behaviour.group import summarise_chunks
 from repflow.errors import InputError
-from repflow.io.chunk_columns import SUBJECT_COLUMNS
+from repflow.io.chunk_columns import SUBJECT_COLUMNS, TREND_COLUMNS
 from repflow.io.frames import read_frame
 from repflow.io.tables import write_table
 from repflow.report.chunks import TEST_NAMES, chunk_section
@@ -29,4 +29,8 @@ with running() as job:
         ({"name": n, "meaning": TEST_NAMES[n]} | test.row() for n, test in group.tests.items()),
         {"name": "The test's name", "meaning": "What it tests"} | TEST_COLUMNS,
     )
+    trend = group.trend
+    points = [(n, y, trend.r, trend.p) for n, y in enumerate(trend.curve, 1)] if trend else []
+    rows = (dict(zip(TREND_COLUMNS, point, strict=True)) for point in points)
+    write_table(job.output.trend, rows, TREND_COLUMNS)
     chunk_section(job.output.section, group, networks, trials, chunks, settings).save()

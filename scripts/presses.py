@@ -35,7 +35,7 @@ def press_rows(trial: Trial) -> list[Row]:
 
 def interval_rows(trial: Trial, usual_presses: int) -> list[Row]:
     """A trial with no interval still has a row, so that its error is counted."""
-    times = trial.presses.times if trial.presses else []
+    times = trial.presses.times if trial.presses else np.zeros(0)
     correct = trial.correct is not False and len(times) in (0, usual_presses)
     return [
         {"sequence": trial.condition, "position": position, "iki_ms": length, "correct": correct}

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repflow.behaviour.learning import Trend, correlation, gain, group_trend, mean_correlation
+from repflow.behaviour.sessions import session_order
 from repflow.stats import Result, paired_t, repeated_measures_anova
 
 THIRDS = ("first third", "second third", "last third")
@@ -79,7 +80,7 @@ def _learning(trials: pd.DataFrame) -> dict[str, float]:
 def _with_stages(trials: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if trials.groupby("subject").session.nunique().max() > 1:
         stages = trials.groupby("session").progress.mean().sort_values().index
-        return trials.assign(stage=trials.session), list(stages)
+        return trials.assign(stage=trials.session), session_order(stages)
     return trials.assign(stage=np.array(THIRDS)[(3 * trials.progress).astype(int)]), list(THIRDS)
 
 

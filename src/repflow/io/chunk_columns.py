@@ -47,3 +47,9 @@ SUBJECT_COLUMNS = {
     "magnitude_gain": "The rise in chunk magnitude from the first third of trials to the last",
     "speed_gain": "The fall in movement time between the same thirds, in seconds",
 }
+TREND_COLUMNS = {
+    "sample": "The place in a random sample of each subject's trials, in time order",
+    "chunk_magnitude": "The mean over subjects and draws",
+    "r": "The correlation of the group's magnitude with the place; the mean over draws",
+    "p": "The mean of its p values, which take the samples to be independent",
+}

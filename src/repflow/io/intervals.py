@@ -1,6 +1,5 @@
 """Tables of the intervals between key presses."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.behaviour.sessions import session_order
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.tables import Table, is_missing, read_table
 from repflow.ordering import natural_order
@@ -84,7 +84,7 @@ def practices_in(table: Table, settings: ChunkSettings) -> list[Practice]:
                 f"{table.lines[first]}. Number trials through each session, and name the column "
                 "of sessions in chunks.session_column."
             )
-    order = _session_order(sessions)
+    order = session_order(sessions)
     return [
         _practice(table, network, rows[network], order, intervals, correct)
         for network in sorted(rows, key=lambda names: tuple(map(natural_order, names)))
@@ -106,23 +106,15 @@ def _correct(table: Table, settings: ChunkSettings) -> NDArray[np.bool_]:
     return table.flags("correct") if "correct" in table else np.ones(len(table), dtype=bool)
 
 
-def _session_order(sessions: list[str | None]) -> list[str | None]:
-    """By number where names differ only in that; `pre` and `post` go as the table has them."""
-    names = list(dict.fromkeys(sessions))
-    if len({re.sub(r"\d+", "0", name or "") for name in names}) > 1:
-        return names
-    return sorted(names, key=lambda name: natural_order(name or ""))
-
-
 def _practice(
     table: Table,
     network: tuple[str, str],
     rows: dict[tuple[str | None, int], dict[int, int]],
-    session_order: list[str | None],
+    order: list[str | None],
     intervals: NDArray[np.float64],
     correct: NDArray[np.bool_],
 ) -> Practice:
-    keys = sorted(rows, key=lambda key: (session_order.index(key[0]), key[1]))
+    keys = sorted(rows, key=lambda key: (order.index(key[0]), key[1]))
     right = np.array([correct[list(rows[key].values())].all() for key in keys])
     # A wrong trial may have extra presses, and a first press may have a row but no interval.
     positions = sorted(

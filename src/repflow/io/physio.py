@@ -27,7 +27,9 @@ class Physio:
     @classmethod
     def described(cls, path: Path, sidecar: dict[str, Any]) -> "Physio":
         """Check what the sidecar says, without opening the recording."""
-        hz, start, columns = map(sidecar.get, ("SamplingFrequency", "StartTime", "Columns"))
+        hz, start, columns = (
+            sidecar.get(key, "") for key in ("SamplingFrequency", "StartTime", "Columns")
+        )
         faults = {
             "SamplingFrequency, a positive number of Hz": not (_is_number(hz) and hz > 0),
             "StartTime, a number of seconds": not _is_number(start),
@@ -37,7 +39,7 @@ class Physio:
         }
         if lacking := [wanted for wanted, faulty in faults.items() if faulty]:
             raise InputError(f"{path}: its JSON sidecar lacks {'; '.join(lacking)}. Add that.")
-        return cls(path, sidecar["SamplingFrequency"], sidecar["StartTime"], [*map(str, columns)])
+        return cls(path, hz, start, [*map(str, columns)])
 
     def read(self, columns: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """(samples,) times, and (samples, columns) values with NaN for n/a."""

@@ -1,6 +1,7 @@
 """The report's section on chunks, each result beside its shuffled null."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,8 @@ def chunk_section(
         "Practice. Top: movement time of correct trials and the share of errors, as means with "
         "standard errors over subjects. Bottom: the group's chunk magnitude over samples of "
         f"trials in time order (subjects with {MIN_TREND_TRIALS} trials or more), and each "
-        "subject's change from the first third of the trials to the last.",
+        "subject's change from the first third of the trials to the last. The trend's p is the "
+        "paper's: it takes trials to be independent, so trust the test over subjects below.",
         "group/chunk_trials.tsv",
     )
     rows = (
@@ -172,7 +174,11 @@ def _example_figure(networks: pd.DataFrame, trials: pd.DataFrame, chunks: pd.Dat
         labels, intervals = (own[c].to_numpy().reshape(len(used), -1) for c in ("chunk", "iki_ms"))
         positions = own.position.unique()
         extent = (positions[0] - 0.5, positions[-1] + 0.5, len(used) + 0.5, 0.5)
-        colours = {"cmap": ListedColormap(COLOURS), "vmin": -0.5, "vmax": len(COLOURS) - 0.5}
+        colours: dict[str, Any] = {
+            "cmap": ListedColormap(COLOURS),
+            "vmin": -0.5,
+            "vmax": len(COLOURS) - 0.5,
+        }
         top.imshow(_colour_numbers(labels), aspect="auto", extent=extent, **colours)
         title = (
             f"{network.subject}, {network.sequence}\nQ {network.q:.3f}, null {network.null_q:.3f}"
@@ -229,7 +235,7 @@ def _practice_figure(group: ChunkGroup) -> Figure:
     return figure
 
 
-def _curve(axes: Axes, values: np.ndarray, **style: str) -> None:
+def _curve(axes: Axes, values: np.ndarray, **style: Any) -> None:
     by_stage = pd.DataFrame(values)
     axes.errorbar(
         by_stage.columns, by_stage.mean(), by_stage.sem().fillna(0), fmt="o-", ms=3, **style

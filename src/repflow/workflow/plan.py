@@ -28,7 +28,7 @@ def make_plan(request: Request, output: Path) -> str:
         raise InputError("\n".join(survey.problems))
     if not (output / DESCRIPTION).exists():
         describe_folder(output, index.roots)
-    description = request.inputs.get("bids", Path("/")) / DESCRIPTION
+    description = index.roots["raw"] / DESCRIPTION
     plan = {
         "kind": request.kind,
         "level": request.level,

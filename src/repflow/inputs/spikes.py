@@ -1,0 +1,22 @@
+"""The spikes and trials of `repflow spikes`, and every problem with them."""
+
+from typing import Any
+
+from repflow.inputs.survey import StudySurvey
+
+
+def find_study(survey: StudySurvey) -> dict[str, Any]:
+    """The two files, and the sizes that the job's resources follow."""
+    if survey.request.kind != "spikes":
+        return {}
+    from repflow.io.spike_sessions import read_sessions
+
+    files = survey.request.inputs
+    sessions = read_sessions(files["spikes"], files["trials"], survey.settings.spikes)
+    trials = [own.spikes for s in sessions for own in (s.trials, s.single) if own]
+    return {
+        "files": dict(files),
+        "spikes": sum(len(own.time) for own in trials),
+        "unit_trials": sum(own.n_trials * own.n_units for own in trials),
+        "bins": len(sessions[0].timing.edges) - 1,
+    }

@@ -1,0 +1,169 @@
+"""The paper's tests, over the units and trials of all sessions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from repflow.spikes.data import Mask
+from repflow.spikes.decoding import Decoding, hits
+from repflow.spikes.partition import divergence
+from repflow.spikes.proportions import above_chance, compare_shares
+from repflow.spikes.session import Analysis
+from repflow.stats import Result, wilcoxon
+
+TARGETS = ("first", "second")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A test, with the two accuracies that it compares where there are two."""
+
+    name: str
+    meaning: str
+    result: Result
+    a: float = np.nan
+    b: float = np.nan
+
+
+def correct_hits(decoding: Decoding) -> Mask:
+    """(correct trials, measures) of the population."""
+    return hits(decoding.likelihoods, decoding.design)[decoding.design.correct]
+
+
+def unit_stability(analysis: Analysis) -> dict[int, Result]:
+    """For units that encode just one target: its accuracy, earlier half less later half."""
+    design = analysis.decoding.design
+    right = hits(analysis.decoding.by_unit, design)[design.correct][..., int(design.is_dual) :]
+    later = design.later_half()[design.correct]
+    return {
+        int(unit): compare_shares(right[~later, unit, target], right[later, unit, target])
+        for target in range(right.shape[2])
+        for unit in np.flatnonzero(analysis.partition.only(target))
+    }
+
+
+def unit_interference(analysis: Analysis) -> dict[int, Result]:
+    """For units that encode a single target: its accuracy alone, less that with a second."""
+    if not (both := analysis.interleaved):
+        return {}
+    single, dual = (
+        hits(own.by_unit, own.design)[own.design.correct, :, 0] for own in (both.single, both.dual)
+    )
+    units = np.flatnonzero(both.partition.only(0))
+    return {int(unit): compare_shares(single[:, unit], dual[:, unit]) for unit in units}
+
+
+def compare_all(analyses: Sequence[Analysis], seed: int = 0) -> list[Comparison]:
+    """Every test that the sessions allow."""
+    return [
+        *_against_chance(analyses),
+        *_divergence(analyses, np.random.default_rng(seed)),
+        *_stability(analyses),
+        *_errors(analyses),
+        *_interference(analyses),
+    ]
+
+
+def _against_chance(analyses: Sequence[Analysis]) -> list[Comparison]:
+    pooled: dict[str, list[np.ndarray]] = {}
+    for decoding in (analysis.decoding for analysis in analyses):
+        design = decoding.design
+        for name, own, chance in zip(
+            design.measures, correct_hits(decoding).T, design.chance, strict=True
+        ):
+            pooled.setdefault(name, []).append(np.array([own, np.full(len(own), chance)]))
+    joined = {name: np.hstack(parts) for name, parts in pooled.items()}
+    return [
+        Comparison(
+            f"{name}_above_chance",
+            f"Accuracy ({name}) against chance",
+            above_chance(*both),
+            *both.mean(axis=1),
+        )
+        for name, both in joined.items()
+    ]
+
+
+def _divergence(analyses: Sequence[Analysis], rng: np.random.Generator) -> list[Comparison]:
+    if not (splits := [analysis.split for analysis in analyses if analysis.split]):
+        return []
+    groups = [np.concatenate([s.preference[s.partition.only(t)] for s in splits]) for t in (0, 1)]
+    holds_first = np.repeat([True, False], [len(group) for group in groups])
+    meaning = "First less second accuracy in held-out trials: first- against second-target units"
+    result = divergence(np.concatenate(groups), holds_first, rng)
+    return [Comparison("partition", meaning, result, *map(_mean, groups))]
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if values.size else np.nan
+
+
+def _two_shares(name: str, meaning: str, pairs: Sequence[tuple[Mask, Mask]]) -> list[Comparison]:
+    """Trials pooled over sessions; nothing if either side has none."""
+    first, second = (np.concatenate([[], *(pair[side] for pair in pairs)]) for side in (0, 1))
+    if not first.size or not second.size:
+        return []
+    return [Comparison(name, meaning, compare_shares(first, second), first.mean(), second.mean())]
+
+
+def _pooled_and_by_session(
+    name: str, meaning: str, pairs: Sequence[tuple[Mask, Mask]]
+) -> list[Comparison]:
+    tests = _two_shares(name, meaning, pairs)
+    if len(pairs) > 1:
+        shares = np.array([[_mean(side) for side in pair] for pair in pairs])
+        result = wilcoxon(shares[:, 0] - shares[:, 1])
+        tests.append(
+            Comparison(
+                f"{name}_sessions", f"{meaning}, over sessions", result, *shares.mean(axis=0)
+            )
+        )
+    return tests
+
+
+def _stability(analyses: Sequence[Analysis]) -> list[Comparison]:
+    pairs = []
+    for decoding in (analysis.decoding for analysis in analyses):
+        later = decoding.design.later_half()[decoding.design.correct]
+        right = correct_hits(decoding)[:, 0]
+        pairs.append((right[~later], right[later]))
+    return _pooled_and_by_session(
+        "stability", "Accuracy in the earlier against the later half", pairs
+    )
+
+
+def _errors(analyses: Sequence[Analysis]) -> list[Comparison]:
+    """Whether each group of units loses its own target when just one movement goes wrong."""
+    tests = []
+    for group, movement in product((0, 1), repeat=2):
+        pairs = []
+        for analysis in analyses:
+            if analysis.split and (units := analysis.split.partition.only(group)).any():
+                decoding, wrong = analysis.decoding, analysis.session.trials.wrong
+                right = hits(decoding.by_unit[:, units].sum(axis=1), decoding.design)[:, 1 + group]
+                slipped = wrong[:, movement] & ~wrong[:, 1 - movement]
+                pairs.append((right[analysis.split.judged], right[slipped]))
+        tests += _two_shares(
+            f"{TARGETS[group]}_units_{TARGETS[movement]}_error",
+            f"Accuracy of {TARGETS[group]}-target units: correct trials against those with a "
+            f"wrong {TARGETS[movement]} movement",
+            pairs,
+        )
+    return tests
+
+
+def _interference(analyses: Sequence[Analysis]) -> list[Comparison]:
+    mixed = [analysis.interleaved for analysis in analyses if analysis.interleaved]
+    pairs = [(correct_hits(own.single)[:, 0], correct_hits(own.dual)[:, 0]) for own in mixed]
+    none = np.zeros(0, dtype=bool)
+    alone = [a.decoding for a in analyses if not a.decoding.design.is_dual]
+    by_kind = [(correct_hits(own)[:, 0], none) for own in alone] + [(none, p[0]) for p in pairs]
+    return _pooled_and_by_session(
+        "single_against_dual", "First-target accuracy in single- against dual-target trials", pairs
+    ) + _two_shares(
+        "single_sessions_against_interleaved",
+        "Single-target accuracy in sessions without against with dual-target trials",
+        by_kind,
+    )

@@ -1,0 +1,101 @@
+"""Every analysis of one recording session."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from repflow.spikes.data import Array, Design, Mask, Session, Spikes
+from repflow.spikes.decoding import Decoding, accuracy, decode, shuffled_accuracy
+from repflow.spikes.models import Fit, Model, constant_likelihoods, goodness_of_fit
+from repflow.spikes.partition import Partition, partition_units
+from repflow.spikes.realtime import Replay, replay
+
+_FIT_PIECE_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Options:
+    model: Model = "homogeneous"
+    pseudocount: float = 0.5
+    permutations: int = 1000
+    alpha: float = 0.01
+    realtime_window: float = 0.8
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Split:
+    """Units sorted on every other correct trial, and `judged` on the remaining ones.
+
+    `preference` (units,) is their accuracy there for the first target less that for the second.
+    """
+
+    partition: Partition
+    judged: Mask
+    preference: Array
+
+
+@dataclass(frozen=True)
+class Interleaved:
+    """The first target in single- and dual-target trials, each with a model for each target."""
+
+    single: Decoding
+    dual: Decoding
+    partition: Partition
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`shuffled` is (shuffles, measures) accuracy. What the trials do not allow is None."""
+
+    session: Session
+    decoding: Decoding
+    shuffled: Array
+    fits: list[Fit]
+    partition: Partition
+    split: Split | None
+    interleaved: Interleaved | None
+    replay: Replay | None
+
+
+def analyse_session(session: Session, options: Options, threads: int = 1) -> Analysis:
+    timing, spikes, design = session.timing, session.trials.spikes, session.trials.design
+    rng = np.random.default_rng([options.seed, zlib.crc32(str(session.name).encode())])
+    window = timing.edges[timing.window]
+
+    def decoded(own: Spikes, classes: Design) -> Decoding:
+        return decode(own, classes, timing, options.model, options.pseudocount, threads)
+
+    def sorted_units(own: Spikes, classes: Design) -> Partition:
+        settings = options.pseudocount, options.permutations, options.alpha, threads
+        return partition_units(own.counts(*window), classes, rng, *settings)
+
+    counts, pieces = spikes.counts(*window), timing.pieces(_FIT_PIECE_SECONDS)
+    partition, split, interleaved = sorted_units(spikes, design), None, None
+    if design.is_dual and design.sizes.min() >= 4:
+        judged = design.correct.copy()
+        judged[judged] = design.select(judged).ranks() % 2 == 1
+        other_half, half = replace(design, correct=design.correct & ~judged), design.select(judged)
+        scores = accuracy(constant_likelihoods(counts[judged], half, options.pseudocount), half)
+        split = Split(sorted_units(spikes, other_half), judged, scores[:, 1] - scores[:, 2])
+    if session.single:
+        single = session.single.spikes, session.single.design
+        dual = decoded(spikes, design.first_only())
+        interleaved = Interleaved(decoded(*single), dual, sorted_units(*single))
+    fits = [
+        goodness_of_fit(spikes.binned(unit, timing.edges), design, pieces, options.model)
+        for unit in range(spikes.n_units)
+    ]
+    recorded = float(session.trials.go.min() - timing.edges[0])
+    last = min(options.realtime_window, recorded)
+    return Analysis(
+        session,
+        decoded(spikes, design),
+        shuffled_accuracy(counts, design, options.pseudocount, rng),
+        fits,
+        partition,
+        split,
+        interleaved,
+        replay(spikes, design, session.trials.go, last, options.pseudocount),
+    )
