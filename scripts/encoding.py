@@ -5,12 +5,13 @@ from repflow.inputs.tuning import design_of
 from repflow.io.tables import write_table
 from repflow.io.tuning import KEYS, contrast_columns, fit_files, write_encoding
 from repflow.report.tuning_encoding import EncodingSection
-from repflow.tuning.group import Scores, model_tests, rows_of
+from repflow.tuning.group import model_tests, rows_of
 from repflow.workflow.job import running
 
 GAINS = KEYS | {
+    "model": "The linear-nonlinear model",
     "size": "The number of elements",
-    "gain": "The linear-nonlinear model's factor on the summed patterns, averaged over runs",
+    "gain": "The factor on the sum of the elements' patterns, averaged over runs",
 }
 
 with running() as job:
@@ -20,11 +21,12 @@ with running() as job:
     fits = fit_files(files, design, settings.prior, job.progress)
     scores = write_encoding(output.table, fits, design, settings.prior).known()
     gains = [
-        (subject, roi, str(size), gain)
-        for (subject, roi), fit in fits.items()
-        for size, gain in (fit.gains if fit else {}).items()
+        dict(zip(GAINS, (*key, model, str(size), gain), strict=True))
+        for key, fit in fits.items()
+        for model, by_size in (fit.gains if fit else {}).items()
+        for size, gain in by_size.items()
     ]
-    write_table(output.gains, (dict(zip(GAINS, row, strict=True)) for row in gains), GAINS)
+    write_table(output.gains, gains, GAINS)
     tests = model_tests(scores, settings.reference_roi)
     columns = contrast_columns("model", "The model whose r_norm is tested")
     write_table(output.tests, rows_of(tests, "model"), columns)
@@ -42,5 +44,5 @@ with running() as job:
 
     section = EncodingSection(output.section, design, scores, tests, settings)
     section.add_fits(output.table, output.tests)
-    section.add_gains(Scores.of(gains), output.gains)
+    section.add_gains(gains, output.gains)
     section.save()

@@ -1,7 +1,9 @@
 """The section on encoding models in ROIs."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +23,14 @@ from repflow.tuning import Design
 from repflow.tuning.features import (
     ADJACENT,
     CEILING,
+    JOINT,
     LINEAR,
     LINEAR_NONLINEAR,
     NONADJACENT,
     NULL,
     ORDERS,
     PAIRS,
+    WITH_GAINS,
 )
 from repflow.tuning.group import Contrast, Scores, Tests
 
@@ -39,6 +43,7 @@ MEANS = "Points are means over subjects, with standard errors."
 _TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
     LINEAR: "linear",
     LINEAR_NONLINEAR: "linear-nonlinear",
+    JOINT: "linear-nonlinear, joint",
     ADJACENT: "adjacent pairs",
     NONADJACENT: "non-adjacent pairs",
 }
@@ -59,20 +64,19 @@ class EncodingSection(Section):
         super().__init__(path, "Encoding models")
         self.scores, self.tests, self.settings = scores, tests, settings
         # The gains are a few numbers, where each other step adds whole patterns.
-        self.models = sorted(
-            design.features, key=lambda m: (design.ranks[m], m == LINEAR_NONLINEAR)
-        )
+        self.models = sorted(design.features, key=lambda m: (design.ranks[m], m in WITH_GAINS))
         counts = np.isfinite(scores.values).sum(axis=(0, 2))
         self.shown = strongest(dict(zip(scores.rois, counts, strict=True)), self, "sample")
         null = "each number of elements" if np.ptp(design.sizes) else "all conditions"
         self.methods(
             f"Encoding models ({listed(map(model_title, self.models), 20)}) were fitted to the "
-            f"patterns of {len(design.conditions)} conditions as in Arbuckle et al. (2022), leaving "
-            "out one run at a time. Their Tikhonov prior came from the mean cross-validated second "
-            f"moment {_PRIORS[settings.prior]}, with signal and noise fitted by maximum likelihood. "
-            "The correlation of the predicted with the left-out patterns was normalised between a "
-            f"null model, with one pattern for {null}, and a ceiling, with one for each condition. "
-            "Fits were compared by repeated-measures ANOVAs and two-sided paired t tests.",
+            f"patterns of {len(design.conditions)} conditions as in Arbuckle et al. (2022), "
+            "leaving out one run at a time. Their Tikhonov prior came from the mean cross-validated "
+            f"second moment {_PRIORS[settings.prior]}, with signal and noise fitted by maximum "
+            "likelihood. The correlation of the predicted with the left-out patterns was "
+            f"normalised between a null model, with one pattern for {null}, and a ceiling, with "
+            "one for each condition. Fits were compared by repeated-measures ANOVAs and two-sided "
+            "paired t tests.",
             [ARBUCKLE],
         )
 
@@ -120,11 +124,16 @@ class EncodingSection(Section):
         )
         self._add_anovas(tests_table)
 
-    def add_gains(self, gains: Scores, table: Path) -> None:
-        if rois := [roi for roi in self.shown if roi in gains.rois]:
+    def add_gains(self, rows: Sequence[Mapping[str, Any]], table: Path) -> None:
+        cells: dict[str, list[tuple[str, str, str, float]]] = {}
+        for row in rows:
+            if row["roi"] in self.shown:
+                cell = row["subject"], row["roi"], row["size"], row["gain"]
+                cells.setdefault(model_title(row["model"]), []).append(cell)
+        if cells:
             self.figure(
                 "gains",
-                gains_figure(gains.select(rois)),
+                gains_figure({title: Scores.of(own) for title, own in cells.items()}),
                 "The linear-nonlinear model's factor on the sum of the elements' patterns. A flat "
                 f"line is linear summation, and a falling one is suppression. {MEANS}",
                 table,

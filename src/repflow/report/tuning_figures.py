@@ -20,8 +20,8 @@ _MARKERS = "osD^vP"
 
 def line_colours(count: int) -> list[Any]:
     """A colour of its own for each of some lines."""
-    if count < len(COLOURS):  # the last is too pale for a line
-        return list(COLOURS[:count])
+    if count <= len(COLOURS):
+        return [*COLOURS[:-1], GREY][:count]  # the last is too pale for a line
     return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
 
 
@@ -121,14 +121,15 @@ def mark_lower(axes: Axes, rows: Mapping[str, Sequence[bool]], colours: Sequence
             axes.text(x, 0.045 * row, "*", transform=place, ha="center", color=colour, size=11)
 
 
-def gains_figure(gains: Scores) -> Figure:
-    """Each region's gain against the number of elements."""
-    figure, (axes,) = panels(1, width=3.4, height=2.6)
-    axes.axhline(1, color=GREY, linewidth=0.7, dashes=(3, 2))
-    colours = line_colours(len(gains.rois))
-    for roi, values, colour in zip(gains.rois, gains.values.swapaxes(0, 1), colours, strict=True):
-        draw_means(axes, values, roi, color=colour)
-    name_ticks(axes, gains.levels)
-    axes.set(xlabel="Number of elements", ylabel="Gain", ylim=(0, None))
-    legend_above(figure, axes)
+def gains_figure(gains: Mapping[str, Scores]) -> Figure:
+    """For each model, each region's gain against the number of elements."""
+    figure, all_axes = panels(len(gains), width=3.2, height=2.6, sharey=True)
+    for axes, (title, own) in zip(all_axes, gains.items(), strict=True):
+        axes.axhline(1, color=GREY, linewidth=0.7, dashes=(3, 2))
+        for index, colour in enumerate(line_colours(len(own.rois))):
+            draw_means(axes, own.values[:, index], own.rois[index], color=colour)
+        name_ticks(axes, own.levels)
+        axes.set(title=title, xlabel="Number of elements")
+    all_axes[0].set(ylabel="Gain", ylim=(0, None))
+    legend_above(figure, all_axes[0])
     return figure

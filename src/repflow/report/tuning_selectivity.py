@@ -94,11 +94,11 @@ class SelectivitySection(Section):
         self.methods(
             f"Selectivity among the conditions {listed(conditions)} was measured as in Arbuckle et "
             f"al. (2022), on the estimates {scale}, in voxels whose responses differed "
-            f"{_VOXEL_TESTS[settings.voxel_test]} (F test, p < {settings.alpha}). It was normalised "
-            f"between the means of {settings.simulations:,} simulations each of random tuning, with "
-            f"patterns {patterns}, and of perfect tuning, at the selected voxels' signal and noise. "
-            "A second, matched normalisation gave the simulated voxels the distribution of "
-            "strengths estimated from all voxels.",
+            f"{_VOXEL_TESTS[settings.voxel_test]} (F test, p < {settings.alpha}). It was "
+            f"normalised between the means of {settings.simulations:,} simulations each of random "
+            f"tuning, with patterns {patterns}, and of perfect tuning, at the selected voxels' "
+            "signal and noise. A second, matched normalisation gave the simulated voxels the "
+            "distribution of strengths estimated from all voxels.",
             [ARBUCKLE, *[EJAZ] * (correlation == "fingers")],
         )
 

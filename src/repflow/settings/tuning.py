@@ -38,9 +38,9 @@ class Encoding(Section):
     models: Names | None = Field(
         None,
         description="Any of `linear`, `interaction2` to `interaction9`, `adjacent_pairs`, "
-        "`nonadjacent_pairs` and `linear_nonlinear`. Null is `[linear, interaction2, "
-        "linear_nonlinear]`, or none if there are `features`. The null model and the ceiling are "
-        "always fitted.",
+        "`nonadjacent_pairs`, `linear_nonlinear` and `linear_nonlinear_joint`. Null is `[linear, "
+        "interaction2, linear_nonlinear]`, or none if there are `features`. The null model and "
+        "the ceiling are always fitted.",
     )
     features: dict[str, str] = Field(
         {},

@@ -14,7 +14,8 @@ import numpy as np
 
 from repflow.patterns import Patterns
 from repflow.pcm.levels import fit_spectrum
-from repflow.tuning.features import CEILING, LINEAR_NONLINEAR, NULL, Array, Design
+from repflow.tuning.features import CEILING, JOINT, LINEAR_NONLINEAR, NULL, Array, Design
+from repflow.tuning.gains import fit_jointly, scale_linear
 from repflow.tuning.prior import GroupPrior
 
 Prior = Literal["group", "others"]
@@ -32,13 +33,13 @@ class EncodingFit:
     signal, noise
         By model, the geometric means of the prior's scale s and of the noise variance.
     gains
-        By number of elements, the gain of the linear-nonlinear model, if that was fitted.
+        By linear-nonlinear model and number of elements.
     """
 
     r: dict[str, float]
     signal: dict[str, float]
     noise: dict[str, float]
-    gains: dict[int, float]
+    gains: dict[str, dict[int, float]]
 
     @property
     def has_scale(self) -> bool:
@@ -84,18 +85,22 @@ def fit_encoding(patterns: Patterns, design: Design, G: Array) -> EncodingFit | 
     predictors[NULL] = (design.by_size / design.by_size.sum(axis=0)) @ (
         design.by_size.T @ predictors[CEILING]
     )
-    gains = {}
+    gains, shared = {}, (predictors[CEILING], folds.training, design.by_size)
     if LINEAR_NONLINEAR in predictors:
-        each = _gains(predictors[LINEAR_NONLINEAR], predictors[CEILING], folds, design.by_size)
-        predictors[LINEAR_NONLINEAR] *= (each @ design.by_size.T)[..., None]
-        gains = dict(zip(np.unique(design.sizes).tolist(), each.mean(0).tolist(), strict=True))
+        predictors[LINEAR_NONLINEAR], gains[LINEAR_NONLINEAR] = scale_linear(
+            predictors[LINEAR_NONLINEAR], *shared
+        )
+    if JOINT in predictors:
+        predictors[JOINT], gains[JOINT] = fit_jointly(design.features[JOINT], *shared)
+        levels[fitted.index(JOINT)] = levels[-1]
+    sizes = np.unique(design.sizes).tolist()
     scores = _correlations(np.array([predictors[name] for name in design.models]), folds)
     signal, noise = np.exp(levels.mean(axis=1)).T.tolist()
     return EncodingFit(
         dict(zip(design.models, scores.mean(axis=1).tolist(), strict=True)),
         dict(zip(fitted, signal, strict=True)),
         dict(zip(fitted, noise, strict=True)),
-        gains,
+        {name: dict(zip(sizes, g.mean(axis=0).tolist(), strict=True)) for name, g in gains.items()},
     )
 
 
@@ -173,33 +178,6 @@ def _posterior(folds: _Folds, priors: Array) -> tuple[Array, Array]:
     ridge = np.exp(levels[..., 1:] - levels[..., :1])
     weights = (eigenvalues > 0) / np.where(eigenvalues > 0, eigenvalues + ridge, 1)
     return (patterns * weights[..., None, :]) @ axes.mT, levels
-
-
-def _gains(linear: Array, ceiling: Array, folds: _Folds, by_size: Array) -> Array:
-    """(folds, sizes) non-negative gains that bring the linear patterns nearest to the ceiling's.
-
-    The smallest size keeps a gain of 1. The error is quadratic in the others, so this solves
-    exactly what the authors search for.
-    """
-    centring = np.eye(len(by_size)) - 1 / len(by_size)
-    weighted = linear @ folds.training
-    curvatures = by_size.T @ (centring * (weighted @ linear.mT)) @ by_size
-    slopes = (weighted * (centring @ ceiling)).sum(axis=-1) @ by_size
-    free, pulls = curvatures[:, 1:, 1:], slopes[:, 1:] - curvatures[:, 1:, 0]
-    gains = (np.linalg.pinv(free, hermitian=True) @ pulls[..., None])[..., 0]
-    for fold in np.flatnonzero((gains < 0).any(axis=1)):
-        gains[fold] = _non_negative(free[fold], pulls[fold])
-    return np.column_stack([np.ones(len(gains)), gains])
-
-
-def _non_negative(curvature: Array, pull: Array) -> Array:
-    """The x >= 0 with the least x' curvature x - 2 pull' x."""
-    from scipy.optimize import nnls
-
-    values, axes = np.linalg.eigh(curvature)
-    kept = values > _ROUNDING * values[-1]
-    roots, axes = np.sqrt(values[kept] / values[-1]), axes[:, kept]
-    return nnls((axes * roots).T, pull @ axes / roots / values[-1])[0]
 
 
 def _correlations(predictors: Array, folds: _Folds) -> Array:

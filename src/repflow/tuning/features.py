@@ -16,10 +16,12 @@ Array = NDArray[np.float64]
 
 NULL, CEILING = "null", "ceiling"
 LINEAR, PAIRS, LINEAR_NONLINEAR = "linear", "interaction2", "linear_nonlinear"
+JOINT = "linear_nonlinear_joint"
+WITH_GAINS = (LINEAR_NONLINEAR, JOINT)
 ADJACENT, NONADJACENT = "adjacent_pairs", "nonadjacent_pairs"
 #: The most elements in one term of each model of all interactions.
 ORDERS = {LINEAR: 1} | {f"interaction{order}": order for order in range(2, 10)}
-BUILT_IN = (*ORDERS, ADJACENT, NONADJACENT, LINEAR_NONLINEAR)
+BUILT_IN = (*ORDERS, ADJACENT, NONADJACENT, *WITH_GAINS)
 DEFAULT_MODELS = (LINEAR, PAIRS, LINEAR_NONLINEAR)
 
 
@@ -84,7 +86,7 @@ def build_design(
     """
     conditions, models = tuple(conditions), list(models)
     members = {name: list((elements or {}).get(name) or elements_of(name)) for name in conditions}
-    if flat_null and LINEAR_NONLINEAR in models:
+    if flat_null and set(WITH_GAINS) & set(models):
         raise InputError(f"{LINEAR_NONLINEAR} needs the null model by size. Drop one of the two.")
     if models:
         _check_combinations(members)
@@ -122,7 +124,7 @@ def _built_in(name: str, sets: Sequence[frozenset[str]], order: Sequence[str] | 
         adjacent = _adjacency(ordered(frozenset().union(*sets)), order)
         terms = {t for t in terms if len(t) == 1 or adjacent(*t) == (name == ADJACENT)}
     one_size = len(set(map(len, sets))) == 1
-    if max(map(len, terms)) < most or (name == LINEAR_NONLINEAR and one_size):
+    if max(map(len, terms)) < most or (name in WITH_GAINS and one_size):
         raise InputError(
             f"No condition has what the model '{name}' adds to a simpler one. Remove that model."
         )

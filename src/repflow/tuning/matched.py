@@ -37,8 +37,9 @@ def matched_selectivity(
     wanted = simulations * _VOXELS_PER_SIMULATION
     for start in range(0, wanted, _VOXELS_AT_ONCE):
         count = min(_VOXELS_AT_ONCE, wanted - start)
-        # Evenly spaced quantiles cover the voxels and their strengths better than draws would.
-        drawn = cumulative.searchsorted((np.arange(count) + rng.random()) / count * cumulative[-1])
+        # A draw from each of equal strata covers the voxels and their strengths evenly.
+        quantiles = (np.arange(count) + rng.random(count)) / count
+        drawn = cumulative.searchsorted(quantiles * cumulative[-1])
         voxel, level = np.divmod(drawn, len(strengths))
         errors = _centred(rng.standard_normal((conditions, count))) + common[voxel]
         within = rng.chisquare(df, count) + (test.against == "baseline") * common_scatter[voxel]
