@@ -1,45 +1,7 @@
 # Maps on the surface: activity, the group on a common mesh, tessels, and their figures.
 
-MAPS_ACTIVITY = "sub-{subject}/glm/sub-{subject}_task-{task}_hemi-{hemi}_psc.func.gii"
-MAPS_GROUP = "group/task-{task}_hemi-{hemi}_space-fsLR"
-# What rules of the group declare; a study with none never asks for them.
-MAPS_HEMISPHERES = study.found.get("surface", {}).get("hemispheres") or ["L", "R"]
-# A subject's maps of one set on the common mesh, with their copies in the test.
-MAPS_SUBJECT_BYTES = 8e6
 
-
-def maps_registered(task):
-    return study.found["surface"]["registered"][task]
-
-
-def maps_files(pattern, subject, task):
-    """By hemisphere, a reference to a subject's map."""
-    return {
-        hemi: made(pattern.format(subject=subject, task=task, hemi=hemi))
-        for hemi in surface_files(subject)
-    }
-
-
-def maps_of_subject(subject, task, *, display=False):
-    patterns = {"crossnobis": rules.searchlight_surface.output.maps, "psc": MAPS_ACTIVITY}
-    return {
-        "label": subject,
-        "surfaces": surface_files(subject, display=display),
-        "maps": {name: maps_files(pattern, subject, task) for name, pattern in patterns.items()},
-    }
-
-
-def maps_group_files(ending):
-    return expand(
-        MAPS_GROUP + ending + "_{measure}.func.gii",
-        hemi=MAPS_HEMISPHERES,
-        measure=["crossnobis", "psc"],
-        allow_missing=True,
-    )
-
-
-def maps_made(patterns, wildcards):
-    return [made(pattern.format(task=wildcards.task)) for pattern in patterns]
+include: "common/maps.smk"
 
 
 rule surface_activity:
@@ -68,16 +30,6 @@ rule surface_activity:
         "../scripts/surface_activity.py"
 
 
-def searchlight_section_given(wildcards):
-    subject, task = wildcards.subject, wildcards.task
-    in_volume = made(rules.searchlight_volume.output.maps.format(subject=subject, task=task))
-    return {
-        "surfaces": surface_files(subject, display=True),
-        "maps": maps_files(rules.searchlight_surface.output.maps, subject, task) or in_volume,
-        "approximate": surface_found(subject)["approximate"],
-    }
-
-
 rule searchlight_section:
     input:
         outputs_in(searchlight_section_given),
@@ -98,13 +50,6 @@ rule searchlight_section:
         ),
     script:
         "../scripts/searchlight_section.py"
-
-
-def group_maps_given(wildcards):
-    return {
-        "subjects": [maps_of_subject(s, wildcards.task) for s in maps_registered(wildcards.task)],
-        "hemispheres": MAPS_HEMISPHERES,
-    }
 
 
 rule group_maps:
@@ -128,14 +73,6 @@ rule group_maps:
         "../scripts/group_maps.py"
 
 
-def group_regions_given(wildcards):
-    return [
-        {"surfaces": surface_files(subject), "regions": surface_found(subject)["regions"]}
-        for subject in study.subjects()
-        if surface_found(subject)["registered"]
-    ]
-
-
 rule group_regions:
     input:
         outputs_in(group_regions_given),
@@ -154,31 +91,6 @@ rule group_regions:
         "../scripts/group_regions.py"
 
 
-def maps_regions(wildcards):
-    """The regions on the common mesh, where there are any."""
-    exist = settings.rois and study.reaches("roi") and maps_registered(wildcards.task)
-    return maps_made(rules.group_regions.output.shares, wildcards) if exist else []
-
-
-def maps_section_given(wildcards):
-    task, outputs = wildcards.task, rules.group_maps.output
-    registered = maps_registered(task)
-    with_surfaces = [subject for subject in study.subjects(task) if surface_files(subject)]
-    group = {
-        n: maps_made(getattr(outputs, n), wildcards) for n in ("means", "statistics", "subjects")
-    }
-    group["peaks"] = made(outputs.peaks.format(task=task))
-    one_only = with_surfaces and not registered
-    return {
-        "subjects": registered,
-        "group": group if registered else None,
-        "example": maps_of_subject(with_surfaces[0], task, display=True) if one_only else None,
-        "in_volume": len(with_surfaces) < len(study.subjects(task)),
-        "regions": maps_regions(wildcards) if settings.maps.flat else [],
-        "approximate": settings.surfaces.template,
-    }
-
-
 rule maps_section:
     input:
         outputs_in(maps_section_given),
@@ -195,10 +107,6 @@ rule maps_section:
         recipe=study.recipe("maps_section", settings=["maps"], given=maps_section_given),
     script:
         "../scripts/maps_section.py"
-
-
-def regions_section_given(wildcards):
-    return {"subjects": study.subjects(wildcards.task), "shares": maps_regions(wildcards)}
 
 
 rule regions_section:
@@ -223,17 +131,12 @@ rule regions_section:
         "../scripts/regions_section.py"
 
 
-def group_tessels_given(wildcards):
-    needed = settings.tessels.min_distance is not None
-    return maps_made(rules.group_maps.output.means, wildcards) if needed else []
-
-
 rule group_tessels:
     input:
         outputs_in(group_tessels_given),
     output:
         labels=expand(
-            MAPS_GROUP + "_tessels.label.gii",
+            f"{MAPS_GROUP}_tessels.label.gii",
             hemi=settings.tessels.hemispheres if settings.tessels else MAPS_HEMISPHERES,
             allow_missing=True,
         ),
@@ -249,10 +152,6 @@ rule group_tessels:
         recipe=study.recipe("group_tessels", settings=["tessels"], given=group_tessels_given),
     script:
         "../scripts/group_tessels.py"
-
-
-def tessels_given(wildcards):
-    return surface_files(wildcards.subject)
 
 
 rule tessels:
@@ -297,10 +196,6 @@ rule tessels_section:
         "../scripts/tessels_section.py"
 
 
-def activity_section_given(wildcards):
-    return surface_files(wildcards.subject)[settings.maps.flat.hemi]
-
-
 rule activity_section:
     input:
         outputs_in(activity_section_given),
@@ -326,22 +221,6 @@ rule activity_section:
         "../scripts/activity_section.py"
 
 
-def maps_activity_sections():
-    flat = settings.maps.flat
-    for task in study.tasks:
-        for subject in maps_registered(task):
-            shown = set(flat.conditions) & set(study.manifest(subject)["conditions"][task])
-            if shown and flat.hemi in surface_files(subject):
-                yield rules.activity_section.output.section.format(subject=subject, task=task)
-
-
-def maps_activity():
-    for task in study.tasks:
-        for subject in study.subjects(task):
-            for hemi in surface_files(subject):
-                yield MAPS_ACTIVITY.format(subject=subject, task=task, hemi=hemi)
-
-
 if study.kind == "bids":
     if settings.searchlight.enabled:
         study.want(
@@ -355,5 +234,5 @@ if study.kind == "bids":
         study.want("roi", sections=[rules.regions_section.output.section])
     if settings.tessels:
         study.want("further", group=[rules.tessels.output.regions])
-    if settings.tessels and getattr(settings, "encoding", None):
+    if settings.tessels and settings.encoding:
         study.want("further", sections=[rules.tessels_section.output.section])

@@ -16,7 +16,7 @@ AFFINE = nib.affines.from_matvec(VOXEL_MM * np.eye(3), [-72.5, -108, 22])
 CENTRES = nib.affines.apply_affine(AFFINE, np.indices(SHAPE).transpose(1, 2, 3, 0))
 
 
-def write_freesurfer(folder, centre=(4.0, -22.0, 17.0)):
+def write_freesurfer(folder, centre=(4.0, -22.0, 17.0), inflated=False):
     """fsaverage5 as a subject's FreeSurfer folder, whose volume has this centre offset."""
     (folder / "surf").mkdir(parents=True)
     volume = {
@@ -31,7 +31,8 @@ def write_freesurfer(folder, centre=(4.0, -22.0, 17.0)):
         "cras": centre,
     }
     for hemi, prefix in (("L", "lh"), ("R", "rh")):
-        for name, offset in (("white", centre), ("pial", centre), ("sphere.reg", 0)):
+        for name in ["white", "pial", "sphere.reg"] + ["inflated"] * inflated:
+            offset = centre if name in ("white", "pial") else 0
             mesh = fsaverage5(hemi, name.removesuffix(".reg"))
             path = folder / f"surf/{prefix}.{name}"
             nib.freesurfer.write_geometry(path, mesh.vertices - offset, mesh.faces, "", volume)
@@ -53,9 +54,9 @@ def write_subject(bids, subject):
             response = patterns[condition] + 10 * len(CONDITIONS[condition]) * patch
             data[..., slot * 6 + 2 : slot * 6 + 5] += response[..., None]
         stem = folder / f"sub-{subject}_task-keys_run-{run}"
-        nib.save(
-            nib.Nifti1Image((data * brain[..., None]).astype("i2"), AFFINE), f"{stem}_bold.nii"
-        )
+        image = nib.Nifti1Image((data * brain[..., None]).astype("i2"), AFFINE)
+        image.header["pixdim"][4] = 2
+        image.to_filename(f"{stem}_bold.nii")
         stem.with_name(f"{stem.name}_events.tsv").write_text("\n".join(rows) + "\n")
 
 

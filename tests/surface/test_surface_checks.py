@@ -1,5 +1,5 @@
 import pytest
-from surface_study import make_study
+from surface_study import make_study, write_freesurfer
 
 from repflow.errors import InputError
 from repflow.inputs.study import survey_study
@@ -84,3 +84,23 @@ def test_each_fault_is_one_problem(survey, config, problem):
 def test_settings_that_contradict_themselves_are_refused(survey, config, message):
     with pytest.raises(InputError, match=message):
         survey(config)
+
+
+def test_a_freesurfer_folder_of_fmriprep_follows_its_transform_to_the_t1w(tmp_path):
+    bids, config = make_study(tmp_path, "", subjects=["01"], surfaces=False)
+    config.write_text("preprocess: {source: fmriprep}")
+    top = bids / "derivatives/fmriprep"
+    write_freesurfer(top / "sourcedata/freesurfer/sub-01")
+    (top / "dataset_description.json").write_text('{"GeneratedBy": [{"Name": "fMRIPrep"}]}')
+    for folder in ("anat", "func"):
+        (top / "sub-01" / folder).mkdir(parents=True)
+    for bold in bids.glob("sub-01/func/*.nii"):
+        name = bold.name.replace("bold", "space-T1w_desc-preproc_bold")
+        (top / "sub-01/func" / name).write_bytes(bold.read_bytes())
+    # The transform that brings images from T1w to fsnative takes points the other way.
+    wanted = top / "sub-01/anat/sub-01_from-T1w_to-fsnative_mode-image_xfm.txt"
+    for path in (wanted, wanted.with_name("sub-01_from-fsnative_to-T1w_mode-image_xfm.txt")):
+        path.write_text("#Insight Transform File V1.0\n")
+    study, _ = survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
+    assert study.problems == []
+    assert study.manifests["01"]["surface"]["sources"]["R"]["moves"] == [wanted]

@@ -1,13 +1,14 @@
-import shutil
+import os
 
 import nibabel as nib
 import numpy as np
 import pytest
-from surface_study import AFFINE, CENTRES, KNOB, make_study
+from browser import opened
+from surface_study import AFFINE, CENTRES, KNOB, make_study, write_freesurfer
 
 from repflow.io import atlases
 from repflow.io.regions import read_regions
-from repflow.io.surfaces import read_maps, write_mesh
+from repflow.io.surfaces import read_maps, read_mesh, write_mesh
 from repflow.io.tables import read_table
 from repflow.report.surface_tessels import fit_maps
 from repflow.surface.mesh import Mesh
@@ -80,10 +81,6 @@ def test_tessels_and_profiles_follow_the_patch(out):
 
 @pytest.mark.workflow
 def test_the_map_in_the_report_turns_offline(out):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs Chromium")
-    from playwright.sync_api import sync_playwright
-
     # Where the warm colours of the patch are: their number, and their mean column.
     patch = """canvas => new Promise(done => requestAnimationFrame(() => {
         const pixels = canvas.getContext("2d").getImageData(0, 0, 900, 620).data;
@@ -92,12 +89,7 @@ def test_the_map_in_the_report_turns_offline(out):
             if (pixels[i] - pixels[i + 2] > 80) { count++; columns += (i / 4) % 900; }
         done([count, columns / count]);
     }))"""
-    with sync_playwright() as playwright:
-        page, faults = playwright.chromium.launch(executable_path=chromium).new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-        page.goto((out / "report.html").as_uri())
+    with opened(out / "report.html") as page:
         canvas = page.wait_for_selector(".surface-viewer[data-ready] > canvas")
         count, column = canvas.evaluate(patch)
         canvas.press("ArrowRight")
@@ -106,7 +98,6 @@ def test_the_map_in_the_report_turns_offline(out):
         page.get_by_label("Hemisphere").select_option("Right")
         assert canvas.evaluate(patch)[0] == 0
         assert "<b>$two$" in page.get_by_label("Map", exact=True).inner_text()
-    assert faults == []
 
 
 @pytest.mark.workflow
@@ -122,6 +113,24 @@ def test_surfaces_without_their_centre_offset_stop_the_run(tmp_path, repflow):
     assert "centre offset" in result.stderr
     assert "% of that in the mask" in result.stderr
     assert not list(tmp_path.glob("out/sub-01/searchlight/*.gii"))
+
+
+@pytest.mark.workflow
+def test_what_recon_all_leaves_becomes_the_subjects_surfaces(tmp_path, repflow):
+    bids, config = make_study(tmp_path, "surfaces: {recon_all: true}", ["01"], surfaces=False)
+    (bids / "sub-01/anat").mkdir()
+    nib.save(nib.Nifti1Image(np.ones((4, 4, 4)), AFFINE), bids / "sub-01/anat/sub-01_T1w.nii")
+    write_freesurfer(tmp_path / "ready", inflated=True)
+    stand_in = tmp_path / "recon-all"
+    stand_in.write_text(
+        f'#!/bin/sh\nwhile [ "$1" != -sd ]; do shift; done\ncp -r "{tmp_path}/ready" "$2/sub-01"\n'
+    )
+    stand_in.chmod(0o755)
+    path = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    words = ("run", bids, tmp_path / "out", "participant", "--config", config, "--cores", 1)
+    repflow(*words, "--", "--until", "surfaces", env=os.environ | path)
+    found = read_mesh(tmp_path / "out/sub-01/anat/sub-01_hemi-R_pial.surf.gii")
+    np.testing.assert_allclose(found.vertices, atlases.fsaverage5("R", "pial").vertices, atol=1e-4)
 
 
 def test_tessel_maps_are_medians_of_differences_within_subjects():

@@ -55,8 +55,10 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
             found["surfaces"][hemi] = {k: files[k] for k in files if k not in _SOURCE_KEYS} | {
                 name: _made(SURFACE, survey, hemi, name) for name in ("white", "pial")
             }
-    found["registered"] = bool(hemispheres) and all(h.sphere for h in hemispheres.values())
     surfaces_read = len(survey.problems) == earlier_problems
+    if surfaces_read and len(hemispheres) == 1:
+        warn(f"Only hemisphere {listed(hemispheres)} has surfaces, so the other is not analysed.")
+    found["registered"] = bool(hemispheres) and all(h.sphere for h in hemispheres.values())
     for name, roi in survey.settings.rois.items() if survey.reaches("roi") else ():
         with survey.checking():
             if roi.mask or surfaces_read:
@@ -122,8 +124,6 @@ def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
         for hemi, paths in files.items()
         if any(paths[name].exists() or paths[name].is_symlink() for name in ("white", "pial"))
     }
-    if len(present) == 1:
-        warn(f"Only hemisphere {listed(present)} has surfaces, so the other is not analysed.")
     return present or files
 
 
