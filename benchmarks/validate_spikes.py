@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from repflow.io.spike_sessions import read_sessions
+from repflow.inputs.spike_sessions import read_sessions
 from repflow.io.tables import read_table
 from repflow.settings.spikes import SpikeSettings
 from repflow.simulate.shanechi import simulate
@@ -45,8 +45,6 @@ if __name__ == "__main__":
             false_decoding.append(above_chance(right[:, 0], null.chance[0]).p < 0.01)
     for (planted_kind, found_kind), count in sorted(kinds.items()):
         print(f"planted {planted_kind:6} found {found_kind:6} {count}")
-    print(
-        f"first-target units that a z test against 1/4 credits with the second: {np.mean(naive):.1%}"
-    )
+    print(f"first-target units above 1/4 for the second, by the z test: {np.mean(naive):.1%}")
     print(f"Poisson units whose fit is rejected at 0.01: {np.mean(misfits):.1%}")
     print(f"shuffled sessions above chance by the z test at 0.01: {np.mean(false_decoding):.1%}")

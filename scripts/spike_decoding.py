@@ -1,7 +1,7 @@
 """Decode every session's spikes, and write the tables and the report's section."""
 
+from repflow.inputs.spike_sessions import read_sessions
 from repflow.io.spike_results import spike_tables, write_spike_tables
-from repflow.io.spike_sessions import read_sessions
 from repflow.report.spikes import spike_section
 from repflow.spikes.comparisons import compare_all
 from repflow.spikes.session import Options, analyse_session

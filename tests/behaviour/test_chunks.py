@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from repflow.behaviour.chunks import at_borders, find_chunks, outlying_trials
+from repflow.behaviour.chunks import at_borders, find_chunks
 from repflow.behaviour.group import summarise_chunks
 from repflow.behaviour.learning import correlation, group_trend
 from repflow.behaviour.networks import ChainNetwork, chain_weights
+from repflow.behaviour.practice import outlying_trials
 
 
 @pytest.mark.parametrize("scale", ["range", "adjacent"])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from repflow.errors import InputError, InputWarning
-from repflow.io.intervals import read_intervals
+from repflow.inputs.intervals import read_intervals
 from repflow.settings.behaviour import ChunkSettings
 
 HEADER = "subject,sequence,trial,position,iki_ms,session,correct\n"

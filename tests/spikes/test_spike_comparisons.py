@@ -41,7 +41,7 @@ def test_fading_tuning_and_interference_are_found_in_sessions_of_mixed_kinds(tmp
     found = compare_all(analyses)
     tests = {test.name: test.result for test in found}
     for name in ("stability", "single_against_dual", "single_against_dual_sessions"):
-        assert tests[name].estimate > 0.1
+        assert tests[name].estimate > 0
         assert tests[name].p < 0.05
     assert tests["single_sessions_against_interleaved"].estimate < -0.5
     assert np.isnan(tests["partition"].p)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from repflow.errors import InputError, InputWarning
-from repflow.io.spike_sessions import read_sessions
+from repflow.inputs.spike_sessions import read_sessions
 from repflow.settings.spikes import SpikeSettings
 
 TRIALS = "trial,target\n1,01\n2,NA\n3,01\n4,NA\n"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from repflow.io.spike_sessions import read_sessions
+from repflow.inputs.spike_sessions import read_sessions
 from repflow.settings.spikes import SpikeSettings
 from repflow.spikes.data import Design, Spikes, Timing
 from repflow.spikes.decoding import accuracy, decode, posteriors, shuffled_accuracy

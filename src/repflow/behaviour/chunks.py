@@ -1,13 +1,17 @@
 """Chunks in the intervals of one person's sequence, beside what shuffled intervals give."""
 
 import math
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from repflow.behaviour.networks import ChainNetwork, Scale, chain_weights
+from repflow.behaviour.practice import MIN_INTERVALS, Practice
 
 _ROUNDING = 1e-9
 
@@ -55,14 +59,6 @@ def known_mean(values: ArrayLike) -> float:
     return float(known.mean()) if known.size else math.nan
 
 
-def outlying_trials(intervals: NDArray[np.float64], sds: float = 3) -> NDArray[np.bool_]:
-    """The trials with an interval more than `sds` sample SDs from its position's mean."""
-    if len(intervals) < 2:
-        return np.zeros(len(intervals), dtype=bool)
-    limits = sds * intervals.std(axis=0, ddof=1) + _ROUNDING * intervals.max()
-    return (np.abs(intervals - intervals.mean(axis=0)) > limits).any(axis=1)
-
-
 def at_borders(labels: NDArray[np.int64]) -> NDArray[np.bool_]:
     """The intervals on either side of a change of chunk."""
     changes = labels[:, 1:] != labels[:, :-1]
@@ -87,7 +83,12 @@ def find_chunks(
     `shuffles` reorders every trial's intervals apart, and is optimised once.
     """
     values = np.asarray(intervals, dtype=float)
-    if values.ndim != 2 or not len(values) or values.shape[1] < 3 or not np.isfinite(values).all():
+    if (
+        values.ndim != 2
+        or not len(values)
+        or values.shape[1] < MIN_INTERVALS
+        or not np.isfinite(values).all()
+    ):
         raise ValueError("intervals must be (trials, 3 or more), with none missing.")
     rng, null_rng = np.random.default_rng(seed).spawn(2)
     network = ChainNetwork(chain_weights(values, scale), resolution, coupling)
@@ -112,3 +113,35 @@ def _describe(
     borders = at_borders(labels)
     border, inner = known_mean(intervals[borders]), known_mean(intervals[~borders])
     return network.modularity(labels), chunks, border, inner
+
+
+#: A practice, the status of each trial, and the chunks of those that were used, if any was.
+Chunked = tuple[Practice, NDArray[np.object_], Chunking | None]
+
+
+def chunk_practices(
+    practices: Sequence[Practice],
+    threads: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    outlier_sd: float | None = 3,
+    seed: int = 0,
+    **options: Any,
+) -> list[Chunked]:
+    """`find_chunks`, with these `options`, in the usable trials of each practice.
+
+    Each has a random stream that depends on the seed, its subject and its sequence alone.
+    """
+
+    def chunked(practice: Practice) -> Chunked:
+        status = practice.statuses(outlier_sd)
+        used = practice.intervals[status == "used"]
+        names = [zlib.crc32(name.encode()) for name in (practice.subject, practice.sequence)]
+        found = find_chunks(used, seed=[seed, *names], **options) if len(used) else None
+        return practice, status, found
+
+    results = []
+    with ThreadPoolExecutor(threads) as pool:
+        for result in pool.map(chunked, practices):
+            results.append(result)
+            progress(len(results), len(practices))
+    return results

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from repflow.behaviour.learning import Trend, correlation, gain, group_trend, mean_correlation
-from repflow.behaviour.sessions import session_order
+from repflow.behaviour.practice import session_order
 from repflow.stats import Result, paired_t, repeated_measures_anova
 
 THIRDS = ("first third", "second third", "last third")

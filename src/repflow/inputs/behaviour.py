@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from repflow.errors import InputError, listed, suggest, warn
+from repflow.inputs.intervals import read_intervals
 from repflow.inputs.references import made
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey, Survey
 from repflow.inputs.trials import Trial, read_trials
 from repflow.io.bids import entity_value
-from repflow.io.intervals import read_intervals
 from repflow.io.models import read_sequences
 from repflow.io.physio import Physio
 from repflow.io.tables import read_table

@@ -9,7 +9,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     """The two files, and the sizes that the job's resources follow."""
     if survey.request.kind != "spikes":
         return {}
-    from repflow.io.spike_sessions import read_sessions
+    from repflow.inputs.spike_sessions import read_sessions
 
     files = survey.request.inputs
     sessions = read_sessions(files["spikes"], files["trials"], survey.settings.spikes)

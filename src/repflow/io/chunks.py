@@ -1,71 +1,36 @@
 """The three tables of chunk detection: intervals, trials and networks."""
 
-import zlib
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from repflow.behaviour.chunks import Chunking, at_borders, find_chunks, known_mean, outlying_trials
+from repflow.behaviour.chunks import (
+    Chunked,
+    Chunking,
+    at_borders,
+    known_mean,
+)
+from repflow.behaviour.practice import MIN_INTERVALS, Practice
 from repflow.errors import listed, warn
 from repflow.io.chunk_columns import CHUNK_COLUMNS, NETWORK_COLUMNS, TRIAL_COLUMNS
-from repflow.io.intervals import MIN_INTERVALS, Practice
 from repflow.io.tables import write_table
-from repflow.settings.behaviour import ChunkSettings
 
 Rows = list[dict[str, Any]]
 _UNDEFINED_SHARE = 0.1
 
 
-def write_chunks(
-    paths: tuple[Path, Path, Path],
-    practices: Sequence[Practice],
-    settings: ChunkSettings,
-    threads: int,
-    progress: Callable[[int, int], None],
-) -> None:
-    """Find the chunks of every sequence, and write the tables of intervals, trials and networks."""
-    statuses = [_statuses(practice, settings.outlier_sd) for practice in practices]
-
-    def detect(practice: Practice, status: np.ndarray) -> Chunking | None:
-        if not (status == "used").any() or len(practice.positions) < MIN_INTERVALS:
-            return None
-        names = (zlib.crc32(name.encode()) for name in (practice.subject, practice.sequence))
-        options = {"resolution", "coupling", "scale", "optimisations", "shuffles"}
-        return find_chunks(
-            practice.intervals[status == "used"],
-            **{option: getattr(settings, option) for option in options},
-            seed=[settings.seed, *names],
-        )
-
-    found = []
-    with ThreadPoolExecutor(threads) as pool:
-        for chunking in pool.map(detect, practices, statuses):
-            found.append(chunking)
-            progress(len(found), len(practices))
-    results = list(zip(practices, statuses, found, strict=True))
+def write_chunks(chunks: Path, trials: Path, networks: Path, results: Sequence[Chunked]) -> None:
+    """Write the tables of intervals, of trials and of networks."""
     _warn_of_gaps(results)
     analysed = [(p, status, chunking) for p, status, chunking in results if chunking]
-    write_table(paths[0], (row for each in analysed for row in _chunk_rows(*each)), CHUNK_COLUMNS)
-    write_table(paths[1], (row for each in results for row in _trial_rows(*each)), TRIAL_COLUMNS)
-    write_table(paths[2], (_network_row(p, c) for p, _, c in analysed), NETWORK_COLUMNS)
+    write_table(chunks, (row for each in analysed for row in _chunk_rows(*each)), CHUNK_COLUMNS)
+    write_table(trials, (row for each in results for row in _trial_rows(*each)), TRIAL_COLUMNS)
+    write_table(networks, (_network_row(p, c) for p, _, c in analysed), NETWORK_COLUMNS)
 
 
-def _statuses(practice: Practice, outlier_sd: float | None) -> np.ndarray:
-    status = np.full(len(practice.trials), "used", dtype=object)
-    status[np.isnan(practice.intervals).any(axis=1)] = "incomplete"
-    if len(practice.positions) < MIN_INTERVALS:
-        status[:] = "short"
-    status[~practice.correct] = "error"
-    if outlier_sd:
-        complete = np.flatnonzero(status == "used")
-        status[complete[outlying_trials(practice.intervals[complete], outlier_sd)]] = "outlier"
-    return status
-
-
-def _warn_of_gaps(results: Sequence[tuple[Practice, np.ndarray, Chunking | None]]) -> None:
+def _warn_of_gaps(results: Sequence[Chunked]) -> None:
     empty = [f"subject {p.subject}, sequence {p.sequence}" for p, _, found in results if not found]
     cause = f"no trial is correct and complete, with {MIN_INTERVALS} or more intervals"
     if empty:

@@ -99,6 +99,12 @@ class ChunkSettings(Section):
     shuffles: int = Field(100, ge=1, le=10_000, description="Shuffled networks for the null.")
     seed: int = Field(0, ge=0, description="Seed of the optimisations and shuffles.")
 
+    @property
+    def detection(self) -> dict[str, Any]:
+        """The arguments of `repflow.behaviour.chunks.chunk_practices`."""
+        reading = {"sequences", "tasks", "interval_column", "session_column", "error_column"}
+        return self.model_dump(exclude=reading)
+
 
 class BehaviourKeys(Section):
     behaviour: BehaviourSettings | None = Field(

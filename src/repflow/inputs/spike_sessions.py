@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from repflow.errors import InputError, listed, suggest, warn
-from repflow.io.spike_times import SpikeTimes, read_spike_times
+from repflow.inputs.spike_times import SpikeTimes, read_spike_times
 from repflow.io.spike_trials import TrialTable, read_trial_table
 from repflow.ordering import natural_order
 from repflow.settings.spikes import SpikeSettings

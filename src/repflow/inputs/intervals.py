@@ -7,30 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.behaviour.sessions import session_order
+from repflow.behaviour.practice import MIN_INTERVALS, Practice, session_order
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.tables import Table, is_missing, read_table
 from repflow.ordering import natural_order
 from repflow.settings.behaviour import ChunkSettings
 
-MIN_INTERVALS = 3
 _SHORTEST_MEDIAN_MS = 10
-
-
-@dataclass(frozen=True)
-class Practice:
-    """One subject's trials of one sequence, in time order.
-
-    `intervals` is (trials, positions), in ms, with NaN where one is missing.
-    """
-
-    subject: str
-    sequence: str
-    sessions: list[str | None]
-    trials: list[int]
-    correct: NDArray[np.bool_]
-    positions: list[int]
-    intervals: NDArray[np.float64]
 
 
 def read_intervals(path: Path, settings: ChunkSettings) -> list[Practice]:
