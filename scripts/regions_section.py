@@ -20,9 +20,12 @@ with running() as job:
             name: {hemi: share >= 0.5 for hemi, share in sides.items()}
             for name, sides in read_hemisphere_maps(files).items()
         }
+        shown = [
+            h for h in files if any(sides[h].any() for sides in regions.values() if h in sides)
+        ]
         section.figure(
             "inflated",
-            Brain.of_group(list(files)).region_figure(regions),
+            Brain.of_group(shown or list(files)).region_figure(regions),
             "The vertices that belong to each region in at least half of the subjects."
             + APPROXIMATE * settings.surfaces.template,
             next(iter(files.values())),

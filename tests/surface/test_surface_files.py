@@ -209,3 +209,10 @@ def test_the_command_line_of_recon_all(tmp_path, monkeypatch):
     t1w.write_text("another image")
     with pytest.raises(InputError, match="was not made from"):
         reconstructions.run_recon_all(t1w, folder, threads=3)
+
+
+@pytest.mark.parametrize("hemi", "LR")
+def test_the_template_cortex_lies_on_the_mni152_group_surface(hemi):
+    cortical = atlases.cortical_vertices(hemi)
+    ours, group = (c(hemi).midthickness for c in (atlases.template_cortex, atlases.fs_lr_cortex))
+    assert np.linalg.norm(ours.vertices - group.vertices, axis=1)[cortical].mean() < 5

@@ -6,11 +6,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
 from repflow.io.surfaces import read_mesh
-from repflow.surface.mesh import Cortex, Mesh, transformed
+from repflow.surface.mesh import Cortex, Mesh
 from repflow.surface.spheres import is_sphere, resample
 
 FS_LR_VERTICES = 32492
@@ -28,6 +29,7 @@ _MNI305_TO_MNI152 = np.array(
         [0.9975, -0.0073, 0.0176, -0.0429],
         [0.0146, 1.0009, -0.0024, 1.5496],
         [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0, 0, 0, 1],
     ]
 )
 
@@ -92,7 +94,7 @@ def template_cortex(hemi: str) -> Cortex:
     """
     spheres = fsaverage5(hemi, "sphere"), common_sphere(hemi)
     white, pial = (
-        transformed(resample(fsaverage5(hemi, name).vertices.T, *spheres).T, _MNI305_TO_MNI152)
+        apply_affine(_MNI305_TO_MNI152, resample(fsaverage5(hemi, name).vertices.T, *spheres).T)
         for name in ("white", "pial")
     )
     return Cortex(white, pial, spheres[1].faces)

@@ -19,7 +19,7 @@ from repflow.surface.spheres import nearest_vertices, resample
 #: Each area's vertices, and whether only its hand area is meant.
 Areas = list[tuple[NDArray[np.bool_], bool]]
 
-_HAND_AREA = {"shape": "band", "mm": 20}
+_HAND_AREA: dict[str, Any] = {"shape": "band", "mm": 20}
 _NEEDS_SPHERE = (
     "Give surfaces.sphere, the subject's sphere registered to fsaverage (FreeSurfer's sphere.reg)."
 )

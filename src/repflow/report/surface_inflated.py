@@ -114,9 +114,7 @@ class Brain:
                     pictures[view][seen] = 0.2 * pictures[view][seen] + 0.8 * tint
                 best = max(views, key=lambda view: views[view].sum(), default=None)
                 if best is not None and views[best].any():
-                    # Neighbours tend to be listed together, so their labels take turns in height.
-                    height = 25 if index % 2 else 75
-                    self.scenes[best][2].name(row[best], views[best], labels[name], height)
+                    self.scenes[best][2].name(row[best], views[best], labels[name])
         for axes, (*_, scene), picture in zip(row, self.scenes, pictures, strict=True):
             scene.show(axes, picture)
         return figure

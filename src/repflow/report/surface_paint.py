@@ -19,12 +19,17 @@ from repflow.surface.raster import rasterise
 
 GYRUS, SULCUS, NO_DATA = 0.80, 0.58, 0.95
 _LEVELS = 255
+# The room that a letter takes, as shares of a panel's width.
+_LETTER_WIDTH, _LETTER_HEIGHT = 0.03, 0.045
 _LIGHT = np.array([-0.25, 0.35, 0.9])
 
 
 @dataclass(frozen=True)
 class Scale:
-    """From values to colours. Near zero they fade, so that the folds show through."""
+    """From values to colours.
+
+    With `fade` the folds show through near zero. Without, it is for patches of even colour.
+    """
 
     low: float
     high: float
@@ -100,6 +105,7 @@ class Scene:
         extent: tuple[float, float, float, float] | None = None,
     ) -> None:
         self.mesh = mesh
+        self._labels: dict[Axes, list[tuple[float, float, float]]] = {}
         self.raster = rasterise(mesh, columns, extent)
         self.grey = np.nan_to_num(self.raster.sample(fold_greys(depth)))
         facing = abs(mesh.normals() @ _LIGHT / _LIGHT[2]).clip(0, 1)
@@ -118,7 +124,7 @@ class Scene:
         axes.set_axis_off()
 
     def show_map(self, axes: Axes, values: NDArray[Any], scale: Scale) -> None:
-        self.show(axes, scale.paint(self.raster.sample(values), self.grey))
+        self.show(axes, scale.paint(self.raster.sample(values, blend=scale.fade), self.grey))
 
     def border(
         self, area: NDArray[np.bool_], avoid: NDArray[np.bool_] | None = None
@@ -136,14 +142,20 @@ class Scene:
         return [(left, bottom) + pixel * (line + 0.5) for line in lines]
 
     def name(self, axes: Axes, seen: NDArray[np.bool_], text: str, height: float = 50) -> None:
-        """Write on the pixels `seen`, above `height` percent of them."""
+        """Write on the pixels `seen`, above about `height`% of them, clear of other names."""
         rows, columns = np.nonzero(seen)
-        row = np.percentile(rows, height, method="nearest")
         left, right, bottom, _ = self.raster.extent
-        pixel = (right - left) / seen.shape[1]
+        width, half = right - left, len(text) * _LETTER_WIDTH / 2
+        taken = self._labels.setdefault(axes, [])
+        for percent in sorted(range(0, 101, 4), key=lambda percent: abs(percent - height)):
+            row = np.percentile(rows, percent, method="nearest")
+            x, y = np.median(columns[rows == row]) / seen.shape[1], row / seen.shape[1]
+            if all(abs(x - a) > half + h or abs(y - b) > _LETTER_HEIGHT for a, b, h in taken):
+                break
+        taken.append((x, y, half))
         axes.text(
-            left + pixel * np.median(columns[rows == row]),
-            bottom + pixel * row,
+            left + width * x,
+            bottom + width * y,
             text,
             size=6.5,
             ha="center",

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from nibabel import orientations
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from repflow.report.style import new_figure
 from repflow.report.surface_paint import GYRUS, Scale
 from repflow.report.surface_text import set_title
-from repflow.surface.mesh import transformed
 
 _SLICES = 6
 _SIDES = {0: ("P", "A"), 1: ("L", "R"), 2: ("L", "R")}
@@ -46,7 +46,7 @@ def slice_figure(maps: Mapping[str, NDArray[Any]], affine: NDArray[Any], scale: 
     for axes, level in zip(grid[0], levels, strict=True):
         centre = (low + high - 1) / 2
         centre[axis] = low[axis] + level
-        axes.set_title(f"{'xyz'[axis]} = {transformed(centre, affine)[axis]:.0f} mm", size=8)
+        axes.set_title(f"{'xyz'[axis]} = {apply_affine(affine, centre)[axis]:.0f} mm", size=8)
     grid[-1, 0].set_xticks([0, width], _SIDES[axis])
     grid[-1, 0].tick_params(length=0)
     scale.colourbar(grid)

@@ -67,8 +67,3 @@ def unit(vectors: NDArray[Any]) -> NDArray[np.float64]:
     """Rows scaled to length one; a row of zeros stays zero."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(lengths > 0, lengths, 1)
-
-
-def transformed(points: NDArray[Any], affine: NDArray[Any]) -> NDArray[np.float64]:
-    """Points (..., 3) moved by a 4 x 4 affine."""
-    return points @ affine[:3, :3].T + affine[:3, 3]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
-from repflow.surface.mesh import Cortex, transformed
+from repflow.surface.mesh import Cortex
 from repflow.surface.voxels import nearest_voxels
 
 _SEARCH_STEP_MM = 3.0
@@ -88,7 +89,7 @@ def _overlap(
     place = _place(points, mask, affine)
     # Joggling lets a flat sheet have a hull too.
     planes = ConvexHull(_some(points), qhull_options="QJ").equations
-    centres = transformed(_some(np.argwhere(mask)), affine)
+    centres = apply_affine(affine, _some(np.argwhere(mask)))
     outside_mm = (centres @ planes[:, :3].T + planes[:, 3]).max(axis=1)
     return Overlap(
         in_view=float(np.mean(place != 0)),

@@ -28,10 +28,11 @@ class Raster:
     weights: NDArray[np.float32]
     extent: tuple[float, float, float, float]
 
-    def sample(self, values: NDArray[Any]) -> NDArray[np.float32]:
-        """A map (V,) as a picture (rows, columns), NaN off the mesh."""
+    def sample(self, values: NDArray[Any], blend: bool = True) -> NDArray[np.float32]:
+        """A map (V,) as a picture, NaN off the mesh. Without `blend`, by nearest vertex."""
+        weights = self.weights if blend else np.eye(3)[self.weights.argmax(axis=1)]
         picture = np.full(self.seen.shape, np.nan, np.float32)
-        picture[self.seen] = interpolate(values.astype(np.float32), self.corners, self.weights)
+        picture[self.seen] = interpolate(values.astype(np.float32), self.corners, weights)
         return picture
 
 
