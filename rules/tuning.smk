@@ -1,19 +1,10 @@
 # Conditions that combine elements: effects of their number, selectivity and encoding models.
 
+
+include: "common/tuning.smk"
+
+
 TUNING_TESSELS = "sub-{subject}/roi/sub-{subject}_task-{task}_desc-tessels_patterns.npz"
-
-
-def tuning_given(key):
-    return lambda w: roi_subjects(w) | study.found["tuning"][key][w.task]
-
-
-def tuning_tessel_voxels(size):
-    """An upper estimate: with a threshold on the distance, few tessels are left."""
-    return size.voxels * (0.05 if settings.tessels.min_distance else 0.3)
-
-
-def tuning_tessel_bytes(size):
-    return 16 * size.runs * size.conditions * tuning_tessel_voxels(size)
 
 
 rule size_effects:

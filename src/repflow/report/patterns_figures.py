@@ -92,14 +92,12 @@ def legend_above(figure: Figure, axes: Axes) -> None:
 def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequence[str]) -> Figure:
     """Each measure against the number of elements: a line for each region, with standard errors."""
     figure, all_axes = panels(len(measures), width=3.0, height=2.6)
-    many = colormaps["turbo"](np.linspace(0.05, 0.95, len(regions)))
     for axes, (measure, by_length) in zip(all_axes, measures.items(), strict=True):
         lengths = [int(length) for length in by_length]
-        for index, region in enumerate(regions):
+        for region, colour in zip(regions, line_colours(len(regions)), strict=True):
             mean, error = np.transpose(
-                [_mean_and_error(v.get(region, ())) for v in by_length.values()]
+                [mean_and_error(v.get(region, ())) for v in by_length.values()]
             )
-            colour = COLOURS[index] if len(regions) <= len(COLOURS) else many[index]
             axes.plot(
                 lengths, mean, "o-", color=colour, markersize=3, label=short(region), gid=IN_LEGEND
             )
@@ -110,7 +108,14 @@ def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequen
     return figure
 
 
-def _mean_and_error(values: Any) -> tuple[float, float]:
+def line_colours(count: int) -> list[Any]:
+    """A colour of its own for each of some lines."""
+    if count <= len(COLOURS):
+        return [*COLOURS[:-1], GREY][:count]  # the last is too pale for a line
+    return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+
+
+def mean_and_error(values: Any) -> tuple[float, float]:
     known = np.asarray(values, dtype=float)[np.isfinite(values)]
     error = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else np.nan
     return (known.mean() if len(known) else np.nan), error

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import listed
+from repflow.report.patterns_figures import line_colours, mean_and_error
 from repflow.report.patterns_sets import ALPHA, strongest
 from repflow.report.section import Section
 from repflow.report.tuning_figures import (
     fits_figure,
     gains_figure,
-    line_colours,
     mark_lower,
-    mean_and_error,
 )
 from repflow.settings.tuning import Encoding
 from repflow.stats import Result
@@ -71,12 +70,12 @@ class EncodingSection(Section):
         self.methods(
             f"Encoding models ({listed(map(model_title, self.models), 20)}) were fitted to the "
             f"patterns of {len(design.conditions)} conditions as in Arbuckle et al. (2022), "
-            "leaving out one run at a time. Their Tikhonov prior came from the mean cross-validated "
-            f"second moment {_PRIORS[settings.prior]}, with signal and noise fitted by maximum "
-            "likelihood. The correlation of the predicted with the left-out patterns was "
-            f"normalised between a null model, with one pattern for {null}, and a ceiling, with "
-            "one for each condition. Fits were compared by repeated-measures ANOVAs and two-sided "
-            "paired t tests.",
+            "leaving out one run at a time. Their Tikhonov prior came from the mean "
+            f"cross-validated second moment {_PRIORS[settings.prior]}, with signal and noise "
+            "fitted by maximum likelihood. The correlation of the predicted with the left-out "
+            f"patterns was normalised between a null model, with one pattern for {null}, and a "
+            "ceiling, with one for each condition. Fits were compared by repeated-measures ANOVAs "
+            "and two-sided paired t tests.",
             [ARBUCKLE],
         )
 

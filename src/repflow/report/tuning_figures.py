@@ -4,30 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from repflow.report.patterns_figures import IN_LEGEND, legend_above, short
-from repflow.report.style import BAND, COLOURS, GREY, name_ticks, panels
-from repflow.stats import one_sample_t
+from repflow.report.patterns_figures import (
+    IN_LEGEND,
+    legend_above,
+    line_colours,
+    mean_and_error,
+    short,
+)
+from repflow.report.style import BAND, GREY, name_ticks, panels
 from repflow.tuning.features import Array
 from repflow.tuning.group import Scores
 
 _MARKERS = "osD^vP"
-
-
-def line_colours(count: int) -> list[Any]:
-    """A colour of its own for each of some lines."""
-    if count <= len(COLOURS):
-        return [*COLOURS[:-1], GREY][:count]  # the last is too pale for a line
-    return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
-
-
-def mean_and_error(values: ArrayLike) -> tuple[float, float]:
-    result = one_sample_t(values)
-    return result.estimate, result.standard_error
 
 
 def draw_means(axes: Axes, values: Array, label: str | None, shift: float = 0, **look: Any) -> None:
