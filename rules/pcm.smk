@@ -1,38 +1,7 @@
 # Pattern component models of each ROI, compared over the group.
 
-PCM_TABLES = {
-    "table": "group/task-{task}_pcm.tsv",
-    "summary": "group/task-{task}_pcm_summary.tsv",
-    "parameters": "group/task-{task}_pcm_parameters.tsv",
-    "moments": "group/task-{task}_pcm_moments.tsv",
-} | ({"family": "group/task-{task}_pcm_family.tsv"} if settings.pcm.family else {})
 
-
-def pcm_design(wildcards):
-    return study.found["pcm"]["designs"][wildcards.task]
-
-
-def pcm_searches():
-    """About how many models need a search for their parameters."""
-    pcm = settings.pcm
-    return len(pcm.models) + pcm.mixtures * len(pcm.models) ** 2 / 2 + 2 ** len(pcm.family)
-
-
-def pcm_seconds(size):
-    """Each subject's fold is fitted to all the others."""
-    per_pair = 1e-3 + 1e-7 * size.conditions**3
-    return max(len(settings.rois), 1) * pcm_searches() * per_pair * size.subjects**2
-
-
-def pcm_bytes(size):
-    """One subject's patterns at a time, and matrices over conditions for each subject and fit."""
-    matrices = 10 * len(settings.rois) + 3 * pcm_searches() + 100
-    return 4 * roi_pattern_bytes(size) + 8 * matrices * size.subjects * size.conditions**2
-
-
-def pcm_reference_table(wildcards):
-    task = settings.pcm.reference_task
-    return [] if task in (None, wildcards.task) else [PCM_TABLES["table"].format(task=task)]
+include: "common/pcm.smk"
 
 
 rule pcm:

@@ -1,6 +1,7 @@
 """Every model's evidence in every ROI of a task."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -36,27 +37,27 @@ with running() as job:
             if fingers:
                 finger_geometries[roi].append(geometry(patterns, fingers, centred))
 
-    tables: dict[str, list[dict[str, Any]]] = {name: [] for name in COLUMNS}
+    tables: dict[str, dict[str, Iterable[dict[str, Any]]]] = defaultdict(dict)
+    failed = []
     for done, (roi, subjects) in enumerate(regions.items()):
         job.progress(done, len(regions))
         finger_moment = mean_moment(np.array(finger_geometries[roi]), centred) if fingers else None
         models = build_models(settings, design, finger_moment)
         results = Results(compare(list(subjects.values()), models), list(subjects))
         measured = mean_moment(np.array([s.geometry for s in subjects.values()]), centred)
-        rows = {
-            "table": results.likelihoods(),
-            "summary": results.summary(),
-            "parameters": results.parameters(),
-            "moments": results.moments(list(settings.models), conditions, measured),
-            "family": results.family(family_models(settings)) if settings.family else (),
-        }
-        for name, own in rows.items():
-            tables[name] += [row | {"roi": roi} for row in own]
+        tables["table"][roi] = likelihoods = list(results.likelihoods())
+        tables["summary"][roi] = list(results.summary())
+        tables["parameters"][roi] = list(results.parameters())
+        tables["moments"][roi] = results.moments(list(settings.models), conditions, measured)
+        if settings.family:
+            tables["family"][roi] = list(results.family(family_models(settings)))
+        failed += [f"{row['model']} in {roi}" for row in likelihoods if not row["converged"]]
 
-    if failed := {f"{r['model']} in {r['roi']}": 0 for r in tables["table"] if not r["converged"]}:
+    if failed:
         warn(
-            f"PCM of task {task}: a fit did not converge for {listed(failed)}. Those likelihoods "
-            f"may be off; the column `converged` of {job.output.table.name} marks them."
+            f"PCM of task {task}: a fit did not converge for {listed(dict.fromkeys(failed))}. Its "
+            f"likelihoods may be off; the column `converged` of {job.output.table.name} marks them."
         )
     for name, path in vars(job.output).items():
-        write_table(path, tables[name], COLUMNS[name])
+        rows = (row | {"roi": roi} for roi, own in tables[name].items() for row in own)
+        write_table(path, rows, COLUMNS[name])

@@ -9,7 +9,7 @@ from pcm import obvious
 
 from repflow import pcm
 from repflow.pcm import free, levels, parametric
-from repflow.pcm.likelihood import expand
+from repflow.pcm.likelihood import expand, signal_of
 
 NAMES = list("123456")
 SETTINGS = list(product(["fixed", "random", "none"], ["independent", "first_level"]))
@@ -75,7 +75,10 @@ def test_derivatives_in_the_levels_and_in_changes_of_the_moment(run_effect):
     changes = np.array(changes)
     x = np.array([0.1, 0.2, -1, 0.3, -0.5][: 4 + (run_effect == "random")])
     assert_expansion(
-        lambda x: expand(subject, G + np.tensordot(x[:2], changes, 1), x[2:], changes)[0], x
+        lambda x: expand(
+            subject, signal_of(subject, G + np.tensordot(x[:2], changes, 1)), x[2:], changes
+        )[0],
+        x,
     )
 
 

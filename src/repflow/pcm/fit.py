@@ -1,16 +1,15 @@
 """Individual, group and cross-validated fits of any model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
 from repflow.pcm.free import fit_free
-from repflow.pcm.levels import fit_levels
-from repflow.pcm.likelihood import SCALE_PRIOR
+from repflow.pcm.levels import fit_levels, mean_log_scale
+from repflow.pcm.likelihood import SCALE_PRIOR, signal_of
 from repflow.pcm.models import ComponentModel, FixedModel, FreeModel, Model, ParametricModel
-from repflow.pcm.newton import Optimum
 from repflow.pcm.parametric import Members, all_peaks, best_of_starts, climb
 from repflow.pcm.statistics import Array, Statistics
 
@@ -45,7 +44,7 @@ def fit_fixed(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR
 
     `scale_prior` is the variance of the prior on ln(scale); infinity gives maximum likelihood.
     """
-    best = fit_levels(statistics, G, scale_prior)
+    best = fit_levels(statistics, signal_of(statistics, G), scale_prior)
     levels, count = np.exp(best.x), len(statistics)
     return Fit(
         log_likelihood=best.value,
@@ -81,22 +80,20 @@ def fit_crossvalidated(statistics: Statistics, model: Model) -> Fit:
         return _fit(statistics, model, others)
     _check_size(statistics, model)
     trained = climb(model, statistics, others, _starts_of_folds(statistics, model))
-    return _tested(statistics, model.predict(trained.x), trained)
+    return _tested(statistics, model.predict(trained.x), trained.x, trained.converged)
 
 
 def _fit(statistics: Statistics, model: Model, members: Members) -> Fit:
     """Fit G to each row of `members`: one for all subjects, or one for each."""
     if isinstance(model, FreeModel):
         moments, converged = zip(*(fit_free(statistics.take(row)) for row in members), strict=True)
-        unnamed = np.empty((len(members), 0))
-        return _tested(
-            statistics, np.array(moments), Optimum(unnamed, unnamed, np.array(converged))
-        )
+        theta = np.empty((len(members), 0))
+        return _tested(statistics, np.array(moments), theta, np.array(converged))
     _check_size(statistics, model)
     if isinstance(model, FixedModel):
         return fit_fixed(statistics, model.G)
     trained = best_of_starts(model, statistics, members)
-    return _tested(statistics, model.predict(trained.x), trained)
+    return _tested(statistics, model.predict(trained.x), trained.x, trained.converged)
 
 
 def _starts_of_folds(statistics: Statistics, model: ComponentModel) -> Array:
@@ -105,18 +102,16 @@ def _starts_of_folds(statistics: Statistics, model: ComponentModel) -> Array:
     That saves most steps. Other models start afresh: a term that the group drops is stuck at zero.
     """
     peaks = all_peaks(model, statistics, np.arange(len(statistics))[None]).x[0]
-    moments = model.predict(model.starts())[:, None]
-    everyone = statistics.take(np.arange(len(statistics))[None])
-    log_scales = fit_levels(everyone, moments).x[..., 0].mean(axis=1, keepdims=True)
-    candidates = np.vstack([peaks, model.starts() * np.exp(log_scales)])
-    values = fit_levels(everyone, model.predict(candidates)[:, None]).value
+    log_scales = mean_log_scale(statistics, model.predict(model.starts())[:, None])
+    candidates = np.vstack([peaks, model.starts() * np.exp(log_scales)[:, None]])
+    values = fit_levels(statistics, signal_of(statistics, model.predict(candidates)[:, None])).value
     return candidates[(values.sum(axis=1, keepdims=True) - values).argmax(axis=0)]
 
 
-def _tested(statistics: Statistics, G: Array, trained: Optimum) -> Fit:
+def _tested(statistics: Statistics, G: Array, theta: Array, converged: NDArray[np.bool_]) -> Fit:
     fit = fit_fixed(statistics, G)
-    theta = np.broadcast_to(trained.x, (len(statistics), trained.x.shape[1]))
-    return Fit(**vars(fit) | {"theta": theta, "converged": fit.converged & trained.converged})
+    theta = np.broadcast_to(theta, (len(statistics), theta.shape[1]))
+    return replace(fit, theta=theta, converged=fit.converged & converged)
 
 
 def _check_size(statistics: Statistics, model: FixedModel | ParametricModel) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from repflow.pcm.levels import fit_levels
-from repflow.pcm.likelihood import slope_in_moment
+from repflow.pcm.levels import fit_levels, mean_log_scale
+from repflow.pcm.likelihood import signal_of, slope_in_moment
 from repflow.pcm.statistics import Array, Statistics
 
 MOST_STEPS = 2000
@@ -19,9 +19,8 @@ def fit_free(statistics: Statistics) -> tuple[Array, bool]:
     from scipy.optimize import minimize
 
     basis, start = _preconditioned_start(statistics)
-    scales = fit_levels(statistics, _moment(basis, start)).x[:, 0]
     weight = np.sqrt(2 * statistics.voxels.sum())
-    basis = basis * np.exp(scales.mean() / 2) / weight
+    basis = basis * np.exp(mean_log_scale(statistics, _moment(basis, start)) / 2) / weight
     result = minimize(
         cost,
         (start * weight).ravel(),
@@ -31,17 +30,17 @@ def fit_free(statistics: Statistics) -> tuple[Array, bool]:
         options={"maxiter": MOST_STEPS, "maxcor": 20, "ftol": 1e-15, "gtol": TOLERANCE},
     )
     G = _moment(basis, result.x.reshape(start.shape))
-    # Only the prior sets the size of G, too weakly for the search: it wants mean(ln s) = 0.
-    G *= np.exp(fit_levels(statistics, G).x[:, 0].mean())
+    # The prior's pull on the size of G is too weak for the search to follow.
+    G *= np.exp(mean_log_scale(statistics, G))
     return G, bool(np.abs(result.jac).max() < 100 * TOLERANCE)
 
 
 def cost(factor: Array, basis: Array, statistics: Statistics) -> tuple[float, Array]:
     """The negative likelihood at the subjects' best levels, and its gradient in the flat A."""
     A = factor.reshape(basis.shape[1], -1)
-    G = _moment(basis, A)
-    levels = fit_levels(statistics, G)
-    slope = slope_in_moment(statistics, G, levels.x).sum(axis=0)
+    signal = signal_of(statistics, _moment(basis, A))
+    levels = fit_levels(statistics, signal)
+    slope = slope_in_moment(statistics, signal, levels.x).sum(axis=0)
     return -float(levels.value.sum()), -2 * (basis.T @ slope @ basis @ A).ravel()
 
 

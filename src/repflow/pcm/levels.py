@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repflow.pcm.likelihood import SCALE_PRIOR, expand, signal_spectrum
+from repflow.pcm.likelihood import SCALE_PRIOR, Signal, expand, signal_of
 from repflow.pcm.newton import Expansion, Optimum, maximise
 from repflow.pcm.statistics import Array, Statistics
 
@@ -21,19 +21,27 @@ class _Spectrum(NamedTuple):
     voxels: Array
 
 
-def fit_levels(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR) -> Optimum:
-    """Maximise the likelihood of G (..., conditions, conditions) over each subject's levels.
+def fit_levels(statistics: Statistics, signal: Signal, scale_prior: float = SCALE_PRIOR) -> Optimum:
+    """Maximise the likelihood of a signal over each subject's levels.
 
     The optimum's `x` (..., 2 or 3) holds ln s, ln v and, with random run effects, ln b.
     """
-    eigenvalues, axes = signal_spectrum(statistics, G)
+    _, eigenvalues, axes = signal
     energies = (axes * (statistics.scatter @ axes)).sum(axis=-2)
     best = fit_spectrum(
         eigenvalues, energies, statistics.residual, statistics.df, statistics.voxels, scale_prior
     )
     if statistics.run_design is not None:
-        return _with_run_variance(statistics, G, best.x, scale_prior)
+        return _with_run_variance(statistics, signal, best.x, scale_prior)
     return best._replace(value=best.value - statistics.voxels * statistics.log_determinant / 2)
+
+
+def mean_log_scale(statistics: Statistics, G: Array) -> Array:
+    """The mean of ln s over the subjects on the last axis, for a G that they share.
+
+    Only the prior sets the size of a shared G, and it is highest where this is zero.
+    """
+    return fit_levels(statistics, signal_of(statistics, G)).x[..., 0].mean(axis=-1)
 
 
 def fit_spectrum(
@@ -72,7 +80,7 @@ def fit_spectrum(
     def objective(levels: Array, rows: NDArray[np.intp]) -> Expansion:
         return _expand_spectrum(_Spectrum(*(a[rows] for a in spectrum)), levels, scale_prior)
 
-    return _shaped(maximise(objective, _best_on_grid(spectrum, scale_prior)), shape)
+    return maximise(objective, _best_on_grid(spectrum, scale_prior)).reshaped(shape)
 
 
 def _best_on_grid(spectrum: _Spectrum, scale_prior: float) -> Array:
@@ -117,20 +125,20 @@ def _expand_spectrum(spectrum: _Spectrum, levels: Array, scale_prior: float) -> 
 
 
 def _with_run_variance(
-    statistics: Statistics, G: Array, without: Array, scale_prior: float
+    statistics: Statistics, signal: Signal, without: Array, scale_prior: float
 ) -> Optimum:
     """Three covariance terms have no common eigenbasis, so this search takes whole matrices."""
     shape = without.shape[:-1]
-    moments = np.broadcast_to(G, shape + G.shape[-2:])
+    parts = [
+        np.broadcast_to(part, shape + part.shape[-own_axes:])
+        for part, own_axes in zip(signal, (2, 1, 2), strict=True)
+    ]
     own = statistics.voxels.shape
     subjects = np.broadcast_to(np.arange(statistics.voxels.size).reshape(own), shape).ravel()
 
     def objective(levels: Array, rows: NDArray[np.intp]) -> Expansion:
         chosen = statistics.take(np.unravel_index(subjects[rows], own))
-        return expand(chosen, moments[np.unravel_index(rows, shape)], levels, None, scale_prior)[0]
+        signals = Signal(*(part[np.unravel_index(rows, shape)] for part in parts))
+        return expand(chosen, signals, levels, None, scale_prior)[0]
 
-    return _shaped(maximise(objective, without[..., [0, 1, 1]].reshape(-1, 3)), shape)
-
-
-def _shaped(best: Optimum, shape: tuple[int, ...]) -> Optimum:
-    return Optimum(*(values.reshape(shape + values.shape[1:]) for values in best))
+    return maximise(objective, without[..., [0, 1, 1]].reshape(-1, 3)).reshaped(shape)

@@ -19,6 +19,14 @@ from repflow.pcm.statistics import Array, Statistics
 SCALE_PRIOR = 1000.0
 
 
+class Signal(NamedTuple):
+    """A second moment G, with the eigenvalues and eigenvectors of B G B'."""
+
+    G: Array
+    eigenvalues: Array
+    axes: Array
+
+
 class _Point(NamedTuple):
     """The likelihood at given parameters, in a basis in which C is diagonal.
 
@@ -45,26 +53,26 @@ def log_likelihood(
         raise ValueError("Give run_variance exactly when the runs are random effects.")
     given = [level for level in (scale, noise, run_variance) if level is not None]
     levels = np.log(np.stack(np.broadcast_arrays(*given, statistics.voxels)[:-1], axis=-1))
-    return _point(statistics, G, levels, scale_prior).value
+    return _point(statistics, signal_of(statistics, G), levels, scale_prior).value
 
 
-def signal_spectrum(statistics: Statistics, G: Array) -> tuple[Array, Array]:
-    """The eigenvalues and eigenvectors of B G B'."""
+def signal_of(statistics: Statistics, G: Array) -> Signal:
+    """G (..., conditions, conditions) as these subjects' designs see it."""
     eigenvalues, axes = np.linalg.eigh(statistics.design @ G @ statistics.design.mT)
     # What the run effects absorb must be exactly zero, or a large scale would fit its rounding.
     size = np.abs(G).max(axis=(-2, -1)) * np.square(statistics.design).sum(axis=(-2, -1))
-    return np.where(eigenvalues > 1e-13 * size[..., None], eigenvalues, 0), axes
+    return Signal(G, np.where(eigenvalues > 1e-13 * size[..., None], eigenvalues, 0), axes)
 
 
-def slope_in_moment(statistics: Statistics, G: Array, levels: Array) -> Array:
+def slope_in_moment(statistics: Statistics, signal: Signal, levels: Array) -> Array:
     """dL/dG, (..., conditions, conditions)."""
-    point = _point(statistics, G, levels, SCALE_PRIOR)
+    point = _point(statistics, signal, levels, SCALE_PRIOR)
     return _in_moment(point, _excess(statistics, point, 1.0) / 2, levels)
 
 
 def expand(
     statistics: Statistics,
-    G: Array,
+    signal: Signal,
     levels: Array,
     changes: Array | None = None,
     scale_prior: float = SCALE_PRIOR,
@@ -74,7 +82,7 @@ def expand(
     The variables are the weights of `changes` (..., h, conditions, conditions), which are added
     to G, followed by the levels. The information is the observed one.
     """
-    point = _point(statistics, G, levels, scale_prior)
+    point = _point(statistics, signal, levels, scale_prior)
     directions, factors = np.stack(np.broadcast_arrays(*point.terms), axis=-3), np.exp(levels)
     first = 0
     if changes is not None:
@@ -105,22 +113,22 @@ def expand(
     return expansion, _in_moment(point, slope, levels)
 
 
-def _point(statistics: Statistics, G: Array, levels: Array, scale_prior: float) -> _Point:
+def _point(statistics: Statistics, signal: Signal, levels: Array, scale_prior: float) -> _Point:
     sizes, identity, runs = (
         np.exp(levels),
         np.eye(statistics.scatter.shape[-1]),
         statistics.run_design,
     )
     if runs is None:
-        eigenvalues, axes = signal_spectrum(statistics, G)
+        _, eigenvalues, axes = signal
         variances = sizes[..., :1] * eigenvalues + sizes[..., 1:2]
         terms = [eigenvalues[..., None] * identity, identity]
     else:
-        signal = statistics.design @ G @ statistics.design.mT
-        summed = sizes[..., 0, None, None] * signal + sizes[..., 2, None, None] * runs
+        seen = statistics.design @ signal.G @ statistics.design.mT
+        summed = sizes[..., 0, None, None] * seen + sizes[..., 2, None, None] * runs
         eigenvalues, axes = np.linalg.eigh(summed)
         variances = np.maximum(eigenvalues, 0) + sizes[..., 1:2]
-        terms = [axes.mT @ signal @ axes, identity, axes.mT @ runs @ axes]
+        terms = [axes.mT @ seen @ axes, identity, axes.mT @ runs @ axes]
     scatter, precision = axes.mT @ statistics.scatter @ axes, 1 / variances
     determinants = np.log(variances).sum(axis=-1) + statistics.df * levels[..., 1]
     value = -0.5 * (

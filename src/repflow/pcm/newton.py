@@ -32,6 +32,11 @@ class Optimum(NamedTuple):
     value: Array
     converged: NDArray[np.bool_]
 
+    def reshaped(self, shape: tuple[int, ...]) -> "Optimum":
+        """With the problems laid out along these axes."""
+        x, value, converged = self
+        return Optimum(x.reshape(*shape, -1), value.reshape(shape), converged.reshape(shape))
+
 
 #: Takes points (m, h), and the m problems that they belong to.
 Objective = Callable[[Array, NDArray[np.intp]], Expansion]

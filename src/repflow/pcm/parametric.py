@@ -6,8 +6,8 @@ Each subject's levels are solved exactly at every theta, and Newton's method cli
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.pcm.levels import fit_levels
-from repflow.pcm.likelihood import expand
+from repflow.pcm.levels import fit_levels, mean_log_scale
+from repflow.pcm.likelihood import expand, signal_of
 from repflow.pcm.models import ParametricModel
 from repflow.pcm.newton import Expansion, Optimum, maximise
 from repflow.pcm.statistics import Array, Statistics
@@ -22,7 +22,7 @@ def best_of_starts(model: ParametricModel, statistics: Statistics, members: Memb
     """For each set of subjects, a row of `members`, the highest peak from any of the starts."""
     peaks = all_peaks(model, statistics, members)
     best = np.arange(len(members)), peaks.value.argmax(axis=1)
-    return Optimum(*(values[best] for values in peaks))
+    return Optimum(peaks.x[best], peaks.value[best], peaks.converged[best])
 
 
 def all_peaks(model: ParametricModel, statistics: Statistics, members: Members) -> Optimum:
@@ -30,7 +30,7 @@ def all_peaks(model: ParametricModel, statistics: Statistics, members: Members) 
     starts = model.starts()
     shape = len(members), len(starts)
     peaks = climb(model, statistics, members.repeat(shape[1], 0), np.tile(starts, (shape[0], 1)))
-    return Optimum(*(values.reshape(shape + values.shape[1:]) for values in peaks))
+    return peaks.reshaped(shape)
 
 
 def climb(
@@ -50,7 +50,7 @@ def _climb(model: ParametricModel, sets: Statistics, start: Array) -> Optimum:
     coordinates = Coordinates(model)
     x = coordinates.of(start)
     if model.powers.any():
-        x[:, -1] += fit_levels(sets, model.predict(start)[:, None]).x[..., 0].mean(axis=1)
+        x[:, -1] += mean_log_scale(sets, model.predict(start)[:, None])
 
     def objective(x: Array, rows: NDArray[np.intp]) -> Expansion:
         in_theta = profile(model, sets.take(rows), coordinates.theta(x))
@@ -62,9 +62,11 @@ def _climb(model: ParametricModel, sets: Statistics, start: Array) -> Optimum:
 
 def profile(model: ParametricModel, sets: Statistics, theta: Array) -> Expansion:
     """The likelihood of (sets, subjects) at their best levels, as a function of theta (sets, h)."""
-    G, h = model.predict(theta)[:, None], theta.shape[1]
-    levels = fit_levels(sets, G)
-    (_, gradient, information), slope = expand(sets, G, levels.x, model.derivatives(theta)[:, None])
+    signal, h = signal_of(sets, model.predict(theta)[:, None]), theta.shape[1]
+    levels = fit_levels(sets, signal)
+    (_, gradient, information), slope = expand(
+        sets, signal, levels.x, model.derivatives(theta)[:, None]
+    )
     # The levels follow theta, which leaves the Schur complement of their information.
     own = information[..., h:, h:] + 1e-10 * np.eye(levels.x.shape[-1])
     following = np.linalg.solve(own, information[..., h:, :h]).mT

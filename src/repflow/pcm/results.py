@@ -86,10 +86,13 @@ class Results:
                 yield from self._by_subject(labels, {"value": fit.theta[:, h]})
 
     def moments(self, models: Sequence[str], conditions: Sequence[str], measured: Array) -> Rows:
+        """These rows are many, so they are made late, and do not keep the fits alive."""
         fitted = {name: self.group[name].G[0] * self.group[name].scale.mean() for name in models}
-        for name, G in (fitted | {UPPER: measured}).items():
-            for (a, b), value in zip(product(conditions, repeat=2), G.flat, strict=True):
-                yield {"model": name, "condition_a": a, "condition_b": b, "G": value}
+        return (
+            {"model": name, "condition_a": a, "condition_b": b, "G": value}
+            for name, G in (fitted | {UPPER: measured}).items()
+            for (a, b), value in zip(product(conditions, repeat=2), G.flat, strict=True)
+        )
 
     def family(self, members: Mapping[tuple[str, ...], str]) -> Rows:
         """`members` gives the name of each member's model."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -133,56 +134,78 @@ def summarise_subject(
         )
     if not set(patterns.conditions) <= set(conditions):
         patterns = patterns.select(conditions)
-    Y = patterns.Y
     columns = np.array([conditions.index(name) for name in patterns.conditions], dtype=int)
-    Z = np.eye(len(conditions))[columns[patterns.condition_index]]
-    X = np.eye(len(patterns.runs))[patterns.run_index]
-    log_determinant = 0.0
+    rows = tuple(columns[patterns.condition_index].tolist()), tuple(patterns.run_index.tolist())
     if noise == "first_level":
-        whitening, log_determinant = _whitening(patterns)
-        Y, Z, X = whitening @ Y, whitening @ Z, whitening @ X
-    n_free, total = len(Y), np.vdot(Y, Y)
+        whitening, noise_determinant = _whitening(patterns)
+        Z, X = _indicators(*rows, len(conditions))
+        Y, basis = whitening @ patterns.Y, _factorise(whitening @ Z, whitening @ X, run_effect)
+    else:
+        Y, basis, noise_determinant = (
+            patterns.Y,
+            _known_basis(*rows, len(conditions), run_effect),
+            0.0,
+        )
+    size, df = len(basis.design), len(Y) - len(basis.axes)
+    projected, total = basis.axes @ Y, np.vdot(Y, Y)
     if not np.isfinite(total):
         raise InputError("The patterns hold NaN or infinity. Leave those voxels out.")
-    noiseless, rounding = 1e-24 * total, 1e-12 * np.vdot(Z, Z)
-    if run_effect == "fixed":
-        Y, Z, total, run_determinant = _without_runs(Y, Z, X, total)
-        n_free, log_determinant = n_free - X.shape[1], log_determinant + run_determinant
-    elif run_effect == "random":
-        Z = np.hstack([Z, X])
-    values, vectors = np.linalg.eigh(Z.T @ Z)
-    kept = values > rounding
-    roots, vectors = np.sqrt(values[kept])[:, None], vectors[:, kept].T
-    design, runs = np.hsplit(roots * vectors, [len(conditions)])
-    projected = (vectors / roots) @ (Z.T @ Y)
-    scatter = projected @ projected.T
-    residual, df = total - np.trace(scatter), n_free - len(design)
-    if not len(design) or df < 1 or residual <= 1e-11 * total + noiseless:
+    residual = total - np.vdot(projected, projected)
+    # Subtracting sums saves a copy of Y, but loses digits under a large baseline.
+    if residual < 1e-3 * total:
+        residual = np.square(Y - basis.axes.T @ projected).sum()
+    if not size or df < 1 or residual <= 1e-24 * total:
         raise TooFewMeasurementsError(
             "The patterns leave nothing from which to estimate the noise. PCM needs conditions "
             "that are measured together in at least two runs, with different noise in each."
         )
     return Statistics(
-        design=design,
-        run_design=runs @ runs.T if run_effect == "random" else None,
-        scatter=scatter,
-        residual=residual,
+        design=basis.design,
+        run_design=basis.run_design,
+        scatter=projected[:size] @ projected[:size].T,
+        residual=np.array(residual),
         df=np.array(df),
         voxels=np.array(patterns.n_voxels),
-        log_determinant=np.array(log_determinant),
+        log_determinant=np.array(basis.log_determinant + noise_determinant),
     )
 
 
-def _without_runs(Y: Array, Z: Array, X: Array, total: float) -> tuple[Array, Array, float, float]:
-    """Y, Z less its run effects, what those leave of Y's sum of squares, and ln|X'X|."""
-    runs, triangle = np.linalg.qr(X)
-    of_runs = runs.T @ Y
-    rest = total - np.vdot(of_runs, of_runs)
-    # Subtracting sums saves a copy of Y, but loses digits under a large baseline.
-    if rest < 1e-3 * total:
-        Y = Y - runs @ of_runs
-        rest = np.vdot(Y, Y)
-    return Y, Z - runs @ (runs.T @ Z), rest, 2 * np.log(np.abs(np.diag(triangle))).sum()
+class _Basis(NamedTuple):
+    """`axes` holds Q', and below it orthonormal rows that span any fixed run effects."""
+
+    axes: Array
+    design: Array
+    run_design: Array | None
+    log_determinant: float
+
+
+@lru_cache(maxsize=4)
+def _known_basis(
+    condition: tuple[int, ...], run: tuple[int, ...], n_conditions: int, run_effect: RunEffect
+) -> _Basis:
+    """Most subjects and regions share one design."""
+    return _factorise(*_indicators(condition, run, n_conditions), run_effect)
+
+
+def _indicators(
+    condition: Sequence[int], run: Sequence[int], n_conditions: int
+) -> tuple[Array, Array]:
+    return np.eye(n_conditions)[list(condition)], np.eye(max(run, default=-1) + 1)[list(run)]
+
+
+def _factorise(Z: Array, X: Array, run_effect: RunEffect) -> _Basis:
+    n_conditions, rounding = Z.shape[1], 1e-12 * np.vdot(Z, Z)
+    runs, triangle = np.linalg.qr(X if run_effect == "fixed" else X[:, :0])
+    Z = np.hstack([Z, X]) if run_effect == "random" else Z - runs @ (runs.T @ Z)
+    values, vectors = np.linalg.eigh(Z.T @ Z)
+    roots, vectors = np.sqrt(values[values > rounding])[:, None], vectors[:, values > rounding].T
+    design, random = np.hsplit(roots * vectors, [n_conditions])
+    return _Basis(
+        axes=np.vstack([(vectors / roots) @ Z.T, runs.T]),
+        design=design,
+        run_design=random @ random.T if run_effect == "random" else None,
+        log_determinant=2 * float(np.log(np.abs(np.diag(triangle))).sum()),
+    )
 
 
 def _whitening(patterns: Patterns) -> tuple[Array, float]:
