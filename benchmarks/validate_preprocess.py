@@ -103,7 +103,7 @@ def real_motion() -> Volume:
 
 def greedy(epi: Volume, t1w: Path, folder: Path) -> np.ndarray:
     fixed, found = scanner.save(folder / "epi.nii", epi.data, epi.affine), folder / "found.mat"
-    options = "-threads 1 -seed 1 -a -dof 6 -ia-identity -m NMI -n 100x50x20"
+    options = "-threads 1 -seed 1 -V 0 -a -dof 6 -ia-identity -m NMI -n 100x50x20"
     Greedy3D().execute(f"{options} -i {fixed} {t1w} -o {found}", out=io.StringIO())
     return np.loadtxt(found)
 
@@ -123,8 +123,9 @@ def real_coregistration(forrest: Volume, rng: np.random.Generator, folder: Path)
     for (path, (epi, known)), other in zip(heads.items(), reversed(heads), strict=True):
         t1w = read_anatomy(path)
         fit, match = coregister(epi, t1w), register_to_template(t1w, read_mni152())[1]
+        error = scanner.error_mm(fit.transform, known, brain_of(epi))
         print(
-            f"{path.name}: {scanner.error_mm(fit.transform, known, brain_of(epi)):.2f} mm, sharpness "
+            f"{path.name}: {error:.2f} mm, sharpness "
             f"{fit.sharpness:.2f} ({coregister(epi, read_anatomy(other)).sharpness:.2f} to the "
             f"other person); match to MNI152 {match:.2f}"
         )

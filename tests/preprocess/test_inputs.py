@@ -13,7 +13,7 @@ from preprocess.scanner import save
 from repflow.errors import InputError, collected_warnings
 from repflow.inputs import preprocess, runs
 from repflow.inputs.survey import Request, SubjectSurvey
-from repflow.io import fmriprep
+from repflow.io import fieldmaps, fmriprep
 from repflow.io.bids import BidsFile, Dataset
 from repflow.settings import Settings
 

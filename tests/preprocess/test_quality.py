@@ -4,12 +4,15 @@ import nibabel as nib
 import numpy as np
 import pytest
 from preprocess import scanner
+from scipy.spatial import ConvexHull
 
 from repflow.errors import InputError, InputWarning
 from repflow.io.images import read_image
 from repflow.io.runs import read_raw_run, write_corrected_run
 from repflow.preprocess.quality import RunQuality, framewise_displacement, measure_signal
 from repflow.report.quality import flagged_rows
+from repflow.report.quality_images import alignment_figure
+from repflow.surface.mesh import Cortex
 
 AFFINE = np.diag([3.0, 3, 3, 1])
 BRAIN = np.pad(np.ones((8, 8, 6), bool), 2)
@@ -104,3 +107,16 @@ def test_raw_runs_with_nan_are_named_and_empty_ones_refused(tmp_path):
         np.testing.assert_array_equal(read(run).data, np.nan_to_num(run[..., 2:]))
     with pytest.raises(InputError, match="shows no head"):
         read(np.ones((5, 5, 5, 6)))
+
+
+def test_outlines_lie_where_the_surface_crosses_each_slice():
+    corners = np.random.default_rng(0).normal(size=(2000, 3))
+    ball = corners / np.linalg.norm(corners, axis=1, keepdims=True)
+    cortex = Cortex(15 + 8 * ball, 15 + 11 * ball, ConvexHull(ball).simplices)
+    run = RunQuality(measure_signal(still_run(), AFFINE), AFFINE)
+    for axes in alignment_figure([run], None, [cortex]).axes[:4]:
+        height = float(axes.get_title().split()[2]) - 15
+        for outline, radius in zip(axes.collections, (8, 11), strict=True):
+            if abs(height) < radius:
+                flat = np.linalg.norm(np.concatenate(outline.get_segments()) - 15, axis=1)
+                np.testing.assert_allclose(np.hypot(flat, height), radius, atol=0.1)

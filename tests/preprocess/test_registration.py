@@ -92,7 +92,7 @@ def test_a_session_centimetres_away_with_another_bias_field_and_grid(voxel_mm, s
         scanner.pose((20, -25, 30), (9, 5, -8)),
     )
     run = correct_run(session(away, 1.1 * voxel_mm), first)
-    assert scanner.error_mm(run.motion[0] @ away, AT_REST) < 0.2
+    assert scanner.error_mm(run.motion[0] @ away, AT_REST) < 0.1
     assert run.data.shape[:3] == first.data.shape
     assert run.match > 0.9
 

@@ -169,3 +169,14 @@ def test_fmriprep_output_is_modelled_with_its_mask_confounds_and_start_time(repf
     # Sampling the design in the middle of the TR would leave about 4.
     assert np.nanmean(left) < 0.3
     assert "mm at volume 38" in read_table(out / "group/task-a_quality.tsv").text("flags")[0]
+
+
+def test_quality_of_ready_images_one_slice_thick_on_request(repflow, tmp_path):
+    data = np.random.default_rng(0).normal(500, 5, (9, 7, 1, 20))
+    scanner.save(tmp_path / "bids/sub-1/func/sub-1_task-a_bold.nii", data, RepetitionTime=2)
+    config, out = tmp_path / "config.yaml", tmp_path / "out"
+    config.write_text("preprocess: {source: none, quality: true}")
+    repflow("run", tmp_path / "bids", out, "--config", config, "--until", "preprocess")
+    table = read_table(out / "group/task-a_quality.tsv")
+    assert table.numbers("tsnr") == pytest.approx(np.median(data.mean(3) / data.std(3)), rel=1e-4)
+    assert table.text("mean_fd") == ["n/a"]

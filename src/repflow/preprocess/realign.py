@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander3d
 
 from repflow.errors import warn
 from repflow.preprocess import kernels
@@ -20,8 +21,8 @@ _COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
 _MAX_ITERATIONS = 50
 _HEAD_RADIUS_MM = 60.0
 _TEMPLATE_VOLUMES = 11
-_GAIN_FWHM_MM = 30.0
-_GAIN_ROUNDS, _GAIN_STEPS = 3, 4
+_GAIN_FWHM_MM = 40.0
+_GAIN_ROUNDS, _GAIN_STEPS, _GAIN_DEGREE = 3, 2, 4
 _SURE_MATCH = 0.9
 _MIN_CONTRAST = 0.01
 
@@ -71,6 +72,19 @@ class _Level:
     @property
     def has_features(self) -> bool:
         return bool(self.design[:, 6].std() > _MIN_CONTRAST)
+
+    def blind_to_gain(self) -> "_Level":
+        """Ignore the part of each motion's effect that a smooth gain could also explain.
+
+        Otherwise a fitted gain takes up most of a small shift, and hides it.
+        """
+        x, y, z = ((self.points[:, :3] - self.centre) / _HEAD_RADIUS_MM).T
+        degrees = np.indices((_GAIN_DEGREE + 1,) * 3).sum(axis=0).ravel()
+        terms = polyvander3d(x, y, z, [_GAIN_DEGREE] * 3)[:, degrees <= _GAIN_DEGREE]
+        gains = terms * self.design[:, 6:7]
+        design = self.design.copy()
+        design[:, :6] -= gains @ np.linalg.lstsq(gains.T @ gains, gains.T @ design[:, :6])[0]
+        return replace(self, design=design, hessian=design.T @ design)
 
     def fit(self, moving: Volume, to_moving: Array) -> Array:
         """Improve the transform from the target's world to the moving image's.
@@ -170,7 +184,7 @@ def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, fl
         if min(resliced[~outside].sum(), target.data[~outside].sum()) <= 0:
             return to_moving, 0.0
         matched = _with_bias_of(target, resliced, ~outside)
-        to_moving = _Level.of(matched, _FINE).fit(moving, to_moving)
+        to_moving = _Level.of(matched, _FINE).blind_to_gain().fit(moving, to_moving)
     resliced, outside = spline.resample(shape, to_moving @ affine)
     return to_moving, _detail_correlation(matched, resliced, ~outside)
 
