@@ -24,7 +24,7 @@ def starter_config(root: Path) -> str:
             f"{root} has no sub-*/[ses-*/]func/*_bold.nii[.gz]. Give a BIDS dataset's root folder."
         )
     lines = [
-        f"# {len(dataset.subjects())} subject(s), {len(files)} BOLD file(s). Read the choices below,",
+        f"# {len(dataset.subjects())} subject(s), {len(files)} BOLD file(s). Read what follows,",
         "# then `repflow check BIDS --config FILE`. Relative paths start at this file.",
     ]
     events = {file.path: dataset.partner(file, "events", ".tsv") for file in files}

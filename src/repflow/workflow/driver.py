@@ -50,7 +50,7 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
 
     from repflow.workflow.console import Console
 
-    # A large graph of jobs is millions of long-lived objects, which collections would keep visiting.
+    # A large graph of jobs is millions of lasting objects, which collections would keep visiting.
     gc.set_threshold(200_000)
     console = Console(study, dry_run, execution.verbose or "--lint" in extra)
     logger.addFilter(console)
