@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from repflow.behaviour.presses import find_presses, smooth_forces
+from repflow.settings import Settings
 
 HZ = 200
 TIMES = np.arange(6 * HZ) / HZ
@@ -58,3 +59,14 @@ def test_each_key_may_have_its_own_threshold_and_no_press_has_no_time():
     assert find_presses(forces, TIMES, ["a", "b"], [3, 2]).keys.tolist() == ["b"]
     none = find_presses(forces, TIMES, ["a", "b"])
     assert np.isnan([none.movement_time, none.rate]).all()
+
+
+def test_every_switch_works_beside_ours():
+    settings = Settings.model_validate(
+        {"behaviour": "true", "chunks": "false", "sequences": "true"}
+    )
+    assert (settings.behaviour.source, settings.chunks, settings.sequences.repeats) == (
+        "forces",
+        None,
+        1,
+    )

@@ -1,7 +1,7 @@
 """Maximising the sum of a sparse symmetric matrix over pairs of nodes in the same community.
 
 This is the generalised Louvain method with the refinement step of the Leiden method (Traag,
-Waltman and van Eck, 2019), repeated until it gains nothing. A graph is (starts, columns, values),
+Waltman and van Eck, 2019), repeated while it gains. A graph is (starts, columns, values),
 a matrix in compressed rows without its diagonal.
 """
 
@@ -14,14 +14,17 @@ Graph = tuple[Indices, Indices, NDArray[np.float64]]
 # Smaller gains are rounding, and following them could go round in circles.
 _GAIN = 1e-10
 _ALONE = -1
+# A long network always has some corner left to improve, which would make the time quadratic.
+_MOST_ROUNDS = 8
 
 
 @njit(cache=True, nogil=True)
 def find_communities(graph: Graph, rng: np.random.Generator) -> Indices:
     """A label for each node, counting from 0 in the order of first appearance."""
     labels = np.arange(len(graph[0]) - 1)
-    while _improve(graph, labels, rng):
-        pass
+    for _ in range(_MOST_ROUNDS):
+        if not _improve(graph, labels, rng):
+            break
     _renumber(labels)
     return labels
 

@@ -39,3 +39,7 @@ class Section(BaseModel):
 Names = Annotated[
     list[str], BeforeValidator(lambda names: [names] if isinstance(names, str | int) else names)
 ]
+
+_SWITCHES: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
+#: For a group that is off when absent: `true` takes its defaults, and `false` is off.
+Switch = BeforeValidator(lambda given: _SWITCHES.get(str(given).casefold(), given))

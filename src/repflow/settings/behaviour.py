@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from repflow.settings.base import Names, Section
+from repflow.settings.base import Names, Section, Switch
 
 Force = Annotated[float, Field(gt=0)]
 
@@ -107,19 +107,13 @@ class ChunkSettings(Section):
 
 
 class BehaviourKeys(Section):
-    behaviour: BehaviourSettings | None = Field(
+    behaviour: Annotated[BehaviourSettings | None, Switch] = Field(
         None,
         description="Presses, movement times and errors in `run`. Off when absent; `true` takes "
         "the defaults.",
     )
-    chunks: ChunkSettings | None = Field(
+    chunks: Annotated[ChunkSettings | None, Switch] = Field(
         None,
         description="Chunk detection. In `run` it needs `behaviour`, and is off when absent; "
         "`true` takes the defaults.",
     )
-
-    @field_validator("behaviour", "chunks", mode="before")
-    @classmethod
-    def _switch(cls, given: Any) -> Any:
-        switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
-        return switches.get(str(given).casefold(), given)
