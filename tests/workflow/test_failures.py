@@ -69,7 +69,7 @@ def test_a_failed_subject_stops_the_group_but_not_the_others(fresh, repflow):
         nib.Nifti1Image(np.zeros(image.shape), image.affine, image.header).to_filename(path)
     said = repflow(*fresh.words, "--until", "glm", status=2).stderr
     message = said[said.index("glm sub-01 task-keys failed:") :]
-    assert "voxel" in message
+    assert "volume 1 is empty" in message
     assert f"Log: {fresh.output}/logs/glm/sub-01_task-keys.log" in message
     assert (fresh.output / "sub-02/glm/sub-02_task-keys_betas.nii.gz").exists()
     assert not list(fresh.output.glob("group/*")) and not (fresh.output / "report.html").exists()

@@ -19,7 +19,7 @@ def titles(rules, *subjects):
 SEARCHLIGHT = "searchlight_volume searchlight_section"
 FIRST_LEVEL_ON = f"glm design_section regions roi_patterns {SEARCHLIGHT}"
 MODELS = titles("pcm pcm_section") | {"report"}
-GROUP = titles("glm_summary maps_section rdm distances") | MODELS
+GROUP = titles("glm_summary rdm distances") | MODELS
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_an_edited_model_table(rerun, planned):
         (CONFIG + "    free: {free: true}\n", MODELS, "pcm.models.free added"),
         (
             CONFIG.replace("voxels: 20", "voxels: 30"),
-            titles(SEARCHLIGHT, "01", "02") | titles("maps_section") | {"report"},
+            titles(SEARCHLIGHT, "01", "02") | {"report"},
             "searchlight.voxels changed from 20 to 30",
         ),
         (

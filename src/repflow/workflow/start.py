@@ -26,6 +26,7 @@ def study_for(workflow: Any) -> Study:
             print(error, file=sys.stderr)
             sys.exit(2)
     _keep_caches_in(output)
+    _allow_braces_in(output)
     return open_study(output, os.environ[PLAN_VARIABLE])
 
 
@@ -38,6 +39,14 @@ def _keep_caches_in(output: Path) -> None:
         os.environ["NUMBA_CACHE_DIR"] = str(cache / f"numba-{library_stamp()}")
     # nipype would otherwise ask a server for its latest version.
     os.environ["NIPYPE_NO_ET"] = "1"
+
+
+def _allow_braces_in(output: Path) -> None:
+    """A dry run looks for Snakemake's locks, which we never take, with the path as a pattern."""
+    if "{" in str(output):
+        from snakemake.persistence.file import FilePersistence
+
+        FilePersistence._read_locks = lambda _: ()  # type: ignore
 
 
 def _plan(options: dict[str, Any], config_files: list[Path], output: Path) -> str:
