@@ -92,10 +92,13 @@ rule chunk_section:
 
 
 if study.kind == "chunks":
-    study.want("further", sections=[rules.chunk_section.output.section])
+    study.want(
+        "further", group=CHUNK_TABLES.values(), sections=[rules.chunk_section.output.section]
+    )
 elif study.kind == "bids" and settings.chunks:
     study.want(
         "further",
         subject=[rules.subject_chunks.output.networks],
+        group=CHUNK_TABLES.values(),
         sections=[rules.chunk_section.output.section],
     )

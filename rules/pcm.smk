@@ -51,5 +51,6 @@ rule pcm_section:
 
 study.want(
     "pcm",
+    group=expand(PCM_TABLES.values(), task=list(study.found["pcm"]["designs"])),
     sections=expand(rules.pcm_section.output.section, task=list(study.found["pcm"]["designs"])),
 )

@@ -33,4 +33,6 @@ rule spike_decoding:
 
 
 if study.kind == "spikes":
-    study.want("further", sections=[rules.spike_decoding.output.section])
+    study.want(
+        "further", group=rules.spike_decoding.output, sections=[rules.spike_decoding.output.section]
+    )

@@ -122,6 +122,6 @@ if study.kind in ("bids", "patterns"):
         (rules.encoding, settings.encoding),
     ):
         if _wanted:
-            study.want("further", sections=[_rule.output.section])
+            study.want("further", group=_rule.output, sections=[_rule.output.section])
     if settings.encoding and settings.tessels and study.kind == "bids":
         study.want("further", group=[rules.encoding_tessels.output.table])
