@@ -39,6 +39,8 @@ ARBUCKLE = (
     "doi:10.1523/JNEUROSCI.2152-21.2022."
 )
 MEANS = "Points are means over subjects, with standard errors."
+# More verdicts than this would crowd the other findings out of the report's opening.
+_MOST_FINDINGS = 8
 _TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
     LINEAR: "linear",
     LINEAR_NONLINEAR: "linear-nonlinear",
@@ -65,7 +67,9 @@ class EncodingSection(Section):
         # The gains are a few numbers, where each other step adds whole patterns.
         self.models = sorted(design.features, key=lambda m: (design.ranks[m], m in WITH_GAINS))
         counts = np.isfinite(scores.values).sum(axis=(0, 2))
-        self.shown = strongest(dict(zip(scores.rois, counts, strict=True)), self, "sample")
+        self.shown = strongest(
+            dict(zip(scores.rois, counts, strict=True)), self, "number of subjects"
+        )
         null = "each number of elements" if np.ptp(design.sizes) else "all conditions"
         self.methods(
             f"Encoding models ({listed(map(model_title, self.models), 20)}) were fitted to the "
@@ -89,8 +93,9 @@ class EncodingSection(Section):
         if not self.scores.rois:
             self.finding("In no ROI does the ceiling predict better than the null encoding model.")
             return
+        tell = self.finding if len(self.shown) <= _MOST_FINDINGS else self.note
         for roi in self.shown:
-            self.finding(self._verdict(roi))
+            tell(self._verdict(roi))
         shown, by_adjacency = self.scores.select(self.shown), (ADJACENT, NONADJACENT)
         apart = [m for m in self.models if m in by_adjacency and PAIRS in self.models]
         main = {m: model_title(m) for m in self.models if m not in apart}

@@ -94,10 +94,9 @@ def fit_encoding(patterns: Patterns, design: Design, G: Array) -> EncodingFit | 
         predictors[JOINT], gains[JOINT] = fit_jointly(design.features[JOINT], *shared)
         levels[fitted.index(JOINT)] = levels[-1]
     sizes = np.unique(design.sizes).tolist()
-    scores = _correlations(np.array([predictors[name] for name in design.models]), folds)
     signal, noise = np.exp(levels.mean(axis=1)).T.tolist()
     return EncodingFit(
-        dict(zip(design.models, scores.mean(axis=1).tolist(), strict=True)),
+        {name: _correlation(predictors[name], folds) for name in design.models},
         dict(zip(fitted, signal, strict=True)),
         dict(zip(fitted, noise, strict=True)),
         {name: dict(zip(sizes, g.mean(axis=0).tolist(), strict=True)) for name, g in gains.items()},
@@ -154,7 +153,7 @@ def _folds(patterns: Patterns, design: Design) -> _Folds | None:
         counts=left[tested],
         training=training[tested],
         cross=(centring @ cross * scales[:, None])[tested],
-        test_energy=np.einsum("mij,mij->m", centring, with_itself)[tested],
+        test_energy=_inner(centring, with_itself)[tested],
         residual=residual.clip(0)[tested],
         centring=centring[tested],
         voxels=patterns.n_voxels,
@@ -167,24 +166,27 @@ def _posterior(folds: _Folds, priors: Array) -> tuple[Array, Array]:
     With N the counts and N^1/2 prior N^1/2 = V E V', that is prior N^1/2 V (E + v / s)^-1 V'.
     """
     # In a balanced design all folds share their counts, and so the costly decomposition.
-    counts, kind = np.unique(folds.counts, axis=0, return_inverse=True)
-    weighted = priors[:, None] * np.sqrt(counts)[:, None]
-    eigenvalues, axes = np.linalg.eigh(np.sqrt(counts)[..., None] * weighted)
+    roots = np.sqrt(folds.counts if np.ptp(folds.counts, axis=0).any() else folds.counts[:1])
+    weighted = priors[:, None] * roots[:, None]
+    eigenvalues, axes = np.linalg.eigh(roots[..., None] * weighted)
     eigenvalues *= eigenvalues > _ROUNDING * eigenvalues[-1].max()
-    eigenvalues, patterns, axes = (each[:, kind] for each in (eigenvalues, weighted @ axes, axes))
-    energies = (axes * (folds.training @ axes)).sum(axis=-2).clip(0)
+    energies = np.einsum("...ki,...ki->...i", axes, folds.training @ axes).clip(0)
     df = folds.counts.sum(axis=1) - priors.shape[-1]
     levels = fit_spectrum(eigenvalues, energies, folds.residual, df, folds.voxels, np.inf).x
     ridge = np.exp(levels[..., 1:] - levels[..., :1])
     weights = (eigenvalues > 0) / np.where(eigenvalues > 0, eigenvalues + ridge, 1)
-    return (patterns * weights[..., None, :]) @ axes.mT, levels
+    return (weighted @ axes * weights[..., None, :]) @ axes.mT, levels
 
 
-def _correlations(predictors: Array, folds: _Folds) -> Array:
-    """(models, folds) cosines of the centred patterns; 0 where either has no variance."""
-    centred = folds.centring @ predictors
-    products = (centred * folds.cross).sum(axis=(-2, -1))
-    energies = ((centred @ folds.training) * centred).sum(axis=(-2, -1)) * folds.test_energy
+def _correlation(predictor: Array, folds: _Folds) -> float:
+    """The mean cosine of the centred patterns; it is 0 where either has no variance."""
+    centred = folds.centring @ predictor
+    energies = _inner(centred @ folds.training, centred) * folds.test_energy
     # Centring a prediction that is alike for all conditions leaves only rounding error.
-    varies = abs(centred).max(axis=(-2, -1)) > _ROUNDING * abs(predictors).max(axis=(-2, -1))
-    return products / np.sqrt(np.where(varies & (energies > 0), energies, np.inf))
+    varies = _inner(centred, centred) > _ROUNDING**2 * _inner(predictor, predictor)
+    lengths = np.sqrt(np.where(varies & (energies > 0), energies, np.inf))
+    return float(np.mean(_inner(centred, folds.cross) / lengths))
+
+
+def _inner(first: Array, second: Array) -> Array:
+    return np.einsum("mij,mij->m", first, second)
