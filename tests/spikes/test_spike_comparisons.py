@@ -45,6 +45,7 @@ def test_fading_tuning_and_interference_are_found_in_sessions_of_mixed_kinds(tmp
         assert tests[name].p < 0.05
     assert tests["single_sessions_against_interleaved"].estimate < -0.5
     assert np.isnan(tests["partition"].p)
+    assert tests["sequence_above_shuffled"].p == 1 / 201
     for by_unit in (unit_stability, unit_interference):
         assert (
             np.mean([result.estimate for a in analyses[:6] for result in by_unit(a).values()])

@@ -58,12 +58,29 @@ def unit_interference(analysis: Analysis) -> dict[int, Result]:
 def compare_all(analyses: Sequence[Analysis], seed: int = 0) -> list[Comparison]:
     """Every test that the sessions allow."""
     return [
+        *_against_shuffles(analyses),
         *_against_chance(analyses),
         *_divergence(analyses, np.random.default_rng(seed)),
         *_stability(analyses),
         *_errors(analyses),
         *_interference(analyses),
     ]
+
+
+def _against_shuffles(analyses: Sequence[Analysis]) -> list[Comparison]:
+    """Exact, unlike the z test: trials that train each other's models are not independent."""
+    tests = []
+    for name in dict.fromkeys(analysis.decoding.design.measures[0] for analysis in analyses):
+        own = [a for a in analyses if a.decoding.design.measures[0] == name]
+        trials = np.array([a.decoding.design.sizes.sum() for a in own])
+        shares = trials @ [[a.unshuffled[0], *a.shuffled[:, 0]] for a in own] / trials.sum()
+        real, null, p = shares[0], shares[1:].mean(), (shares >= shares[0] - 1e-12).mean()
+        result = Result(
+            "difference", trials.sum(), real - null, p, estimate=real - null, alternative="greater"
+        )
+        meaning = f"Accuracy of constant rates ({name}) against shuffled labels"
+        tests.append(Comparison(f"{name}_above_shuffled", meaning, result, real, null))
+    return tests
 
 
 def _against_chance(analyses: Sequence[Analysis]) -> list[Comparison]:

@@ -41,15 +41,18 @@ def accuracy(likelihoods: Array, design: Design) -> Array:
     return hits(likelihoods, design)[design.correct].mean(axis=0)
 
 
+def constant_accuracy(counts: Indices, design: Design, pseudocount: float) -> Array:
+    """(measures,) of a population with constant rates, from its (trials, units) counts."""
+    return accuracy(constant_likelihoods(counts, design, pseudocount).sum(axis=1), design)
+
+
 def shuffled_accuracy(
     counts: Indices, design: Design, pseudocount: float, rng: np.random.Generator
 ) -> Array:
     """(shuffles, measures) accuracy of constant rates with the correct trials' labels shuffled."""
     counts, design = counts[design.correct], design.select(design.correct)
     shuffled = (replace(design, labels=rng.permutation(design.labels)) for _ in range(SHUFFLES))
-    return np.array(
-        [accuracy(constant_likelihoods(counts, d, pseudocount).sum(axis=1), d) for d in shuffled]
-    )
+    return np.array([constant_accuracy(counts, each, pseudocount) for each in shuffled])
 
 
 @dataclass(frozen=True)

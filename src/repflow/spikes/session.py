@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from repflow.spikes.data import Array, Design, Mask, Session, Spikes
-from repflow.spikes.decoding import Decoding, accuracy, decode, shuffled_accuracy
+from repflow.spikes.decoding import Decoding, accuracy, constant_accuracy, decode, shuffled_accuracy
 from repflow.spikes.models import Fit, Model, constant_likelihoods, goodness_of_fit
 from repflow.spikes.partition import Partition, partition_units
 from repflow.spikes.realtime import Replay, replay
@@ -47,10 +47,14 @@ class Interleaved:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`shuffled` is (shuffles, measures) accuracy. What the trials do not allow is None."""
+    """What the trials do not allow is None.
+
+    `unshuffled` (measures,) and `shuffled` (shuffles, measures) are accuracies of constant rates.
+    """
 
     session: Session
     decoding: Decoding
+    unshuffled: Array
     shuffled: Array
     fits: list[Fit]
     partition: Partition
@@ -92,6 +96,7 @@ def analyse_session(session: Session, options: Options, threads: int = 1) -> Ana
     return Analysis(
         session,
         decoded(spikes, design),
+        constant_accuracy(counts, design, options.pseudocount),
         shuffled_accuracy(counts, design, options.pseudocount, rng),
         fits,
         partition,
