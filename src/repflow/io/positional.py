@@ -1,0 +1,119 @@
+"""The tables of the positional audit, and what it reads of a first level."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.glm.noise import Noise
+from repflow.io.images import read_masked, read_volume
+from repflow.io.tables import read_table, write_table
+from repflow.positional.audit import Summary
+from repflow.positional.measures import MEASURES, Array, Sequences, by_lag
+from repflow.positional.verdict import Measured
+
+KEYS = {"subject": "The subject's label", "roi": "The region of interest"}
+MEASURE = {"measure": "; ".join(f"{name}: {meaning}" for name, meaning in MEASURES.items())}
+MEASURE_COLUMNS = (
+    KEYS
+    | MEASURE
+    | {
+        "value": "The measure in the subject's estimates",
+        "chance": "Its value for independent noise",
+        "timing": "Its mean over simulations of the design without a positional code",
+    }
+)
+PAIR_COLUMNS = {
+    "pairs": "between: patterns of different runs; within: of one run and of different items",
+    "position_a": "One position",
+    "position_b": "The other",
+    "similarity": "The mean Pearson correlation between their patterns",
+}
+SIMILARITY_COLUMNS = KEYS | PAIR_COLUMNS | {"timing": MEASURE_COLUMNS["timing"]}
+_NOISE_SAMPLES = 1000
+
+
+def read_temporal_noise(path: Path, stationary: bool) -> list[Noise]:
+    """Each run's fitted covariance over time. A run that fell back to no model holds a constant."""
+    with np.load(path) as saved:
+        runs = np.split(saved["temporal_covariance"], saved["run_lengths"].cumsum()[:-1])
+    return [Noise(values, stationary and bool(np.ptp(values))) for values in runs]
+
+
+class VoxelReader:
+    """Run-averaged estimates and noise samples of voxels, given by their indices in the grid."""
+
+    def __init__(self, mask: Path, effects: Path, residuals: Path, noise: Path) -> None:
+        inside = read_volume(mask).data > 0
+        self._indices = np.flatnonzero(inside)
+        self._effects = read_masked(effects, inside)
+        self._residuals = np.load(residuals, mmap_mode="r")
+        with np.load(noise) as saved:
+            self._names, self._df = saved["effect_names"].tolist(), float(saved["df"])
+
+    def effects(self, voxels: NDArray[np.int64]) -> dict[str, Array]:
+        """Each task regressor's pattern."""
+        columns = np.searchsorted(self._indices, voxels)
+        return dict(zip(self._names, self._effects[:, columns], strict=True))
+
+    def noise(self, voxels: NDArray[np.int64], least: int) -> NDArray[Any]:
+        """(time points, voxels) whitened residuals, scaled to the noise's variance."""
+        points = self._residuals.shape[1]
+        spaced = self._residuals[:, :: max(points // max(least, _NOISE_SAMPLES), 1)]
+        return spaced[np.searchsorted(self._indices, voxels)].T * (points / self._df) ** 0.5
+
+
+def measure_rows(data: Sequences, observed: Summary, timing: Summary) -> Iterator[dict[str, Any]]:
+    for name, value in observed.measures.items():
+        baselines = {"chance": data.chance[name], "timing": timing.measures[name]}
+        yield {"measure": name, "value": value} | baselines
+
+
+def similarity_rows(
+    positions: NDArray[Any], observed: Summary, timing: Summary | None = None
+) -> Iterator[dict[str, Any]]:
+    for pairs, matrix in observed.similarity.items():
+        for a, b in zip(*np.triu_indices(len(positions)), strict=True):
+            cells = (pairs, f"{positions[a]:g}", f"{positions[b]:g}", matrix[a, b])
+            expected = {"timing": timing.similarity[pairs][a, b]} if timing else {}
+            yield dict(zip(PAIR_COLUMNS, cells, strict=True)) | expected
+
+
+def join_tables(paths: Sequence[Path], joined: Path, columns: dict[str, str]) -> None:
+    """The subjects' tables, one below the other."""
+    tables = map(read_table, paths)
+    rows = (dict(zip(table.columns, row, strict=True)) for table in tables for row in table.rows)
+    write_table(joined, rows, columns)
+
+
+def read_measures(path: Path) -> dict[str, dict[str, Measured]]:
+    """By ROI and measure."""
+    table = read_table(path)
+    rois, names = np.array(table.text("roi")), np.array(table.text("measure"))
+    values = np.array([table.numbers(c, allow_missing=True) for c in ("value", "chance", "timing")])
+    return {
+        roi: {name: Measured(*values[:, (rois == roi) & (names == name)]) for name in MEASURES}
+        for roi in dict.fromkeys(rois.tolist())
+    }
+
+
+def read_lag_curves(path: Path, column: str) -> dict[tuple[str, str], dict[float, list[float]]]:
+    """By ROI and kind of pair, each subject's mean of a similarity table's column at each lag."""
+    table = read_table(path)
+    values = table.numbers(column, allow_missing=True)
+    ends = np.array([table.numbers("position_a"), table.numbers("position_b")])
+    rows = defaultdict(list)
+    for row, key in enumerate(zip(*map(table.text, ("roi", "pairs", "subject")), strict=True)):
+        rows[key].append(row)
+    curves: dict[tuple[str, str], dict[float, list[float]]] = {}
+    for (roi, pairs, _), own in rows.items():
+        positions, index = np.unique(ends[:, own], return_inverse=True)
+        matrix = np.full((len(positions),) * 2, np.nan)
+        matrix[*index.reshape(2, -1)] = values[own]
+        curve = curves.setdefault((roi, pairs), {})
+        for lag, mean in zip(*by_lag(matrix, positions), strict=True):
+            curve.setdefault(float(lag), []).append(float(mean))
+    return curves

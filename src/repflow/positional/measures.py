@@ -1,0 +1,142 @@
+"""What patterns say about position: decoding, similarity over lag, and change of shape."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from repflow.patterns.data import Patterns
+from repflow.patterns.decoding import balanced_accuracy, cross_validated_labels
+from repflow.patterns.moments import second_moment
+
+Array = NDArray[np.float64]
+
+#: The keys of `measure`, with their meanings.
+MEASURES = {
+    "position": "accuracy of decoding the position",
+    "position_z": "the same after z-scoring each pattern across voxels",
+    "item": "accuracy of decoding the item",
+    "item_z": "the same after z-scoring",
+    "lag_between": "slope of the correlation between patterns of different runs over their lag",
+    "lag_within": "the same within a run",
+    "shape": "variance between positions that no offset or gain explains, per voxel",
+}
+ITEM_MEASURES = ("item", "item_z")
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Responses to the items of sequences.
+
+    Attributes
+    ----------
+    Y : (rows, voxels), not whitened, so that a uniform change is still uniform
+    position : (rows,) numbers; their difference is the lag
+    run : (rows,) labels; the noise must be independent between runs
+    item : (rows,) labels, or None where they are unknown
+    """
+
+    Y: Array
+    position: NDArray[Any]
+    run: NDArray[Any]
+    item: NDArray[Any] | None = None
+
+    @cached_property
+    def positions(self) -> NDArray[Any]:
+        """The distinct positions, rising: the order of every matrix."""
+        return np.unique(self.position)
+
+    @cached_property
+    def recurring(self) -> NDArray[np.bool_]:
+        """(rows,) whether the row's item is in several runs, so that its pattern can be learnt."""
+        if self.item is None:
+            return np.zeros(len(self.Y), dtype=bool)
+        return ((self.item == self.item[:, None]) & (self.run != self.run[:, None])).any(axis=1)
+
+    @cached_property
+    def chance(self) -> dict[str, float]:
+        """Each of `MEASURES` for patterns that hold only noise."""
+        items = 0 if self.item is None else len(np.unique(self.item[self.recurring]))
+        guess = {"position": 1 / len(self.positions), "item": 1 / items if items > 1 else math.nan}
+        return {name: guess.get(name.removesuffix("_z"), 0.0) for name in MEASURES}
+
+
+def z_scored(patterns: Array) -> Array:
+    """Each row with a mean of 0 and a standard deviation of 1 across voxels; 0 if it is flat."""
+    centred = patterns - patterns.mean(axis=-1, keepdims=True)
+    spread = centred.std(axis=-1, keepdims=True)
+    return centred / np.where(spread > 0, spread, np.inf)
+
+
+def accuracies(data: Sequences) -> dict[str, float]:
+    """Balanced LDA accuracy for position and item, raw and z-scored, leaving one run out."""
+    found = dict.fromkeys(("position", "position_z", *ITEM_MEASURES), math.nan)
+    targets = {"position": (data.position, np.ones(len(data.Y), dtype=bool))}
+    if data.item is not None and not math.isnan(data.chance["item"]):
+        targets["item"] = (data.item, data.recurring)
+    for ending, patterns in (("", data.Y), ("_z", z_scored(data.Y))):
+        for name, (labels, rows) in targets.items():
+            decoded = cross_validated_labels(patterns[rows], labels[rows], data.run[rows])
+            found[name + ending] = balanced_accuracy(labels[rows], decoded)
+    return found
+
+
+def similarity(data: Sequences, within: bool = False) -> Array:
+    """(positions, positions) mean Pearson correlation of patterns; NaN where there is no pair.
+
+    The pairs are from different runs, or `within` one run. Within a run an item never meets
+    itself at lag 0, so it is not paired with itself at any lag.
+    """
+    standard = z_scored(data.Y)
+    paired = (data.run == data.run[:, None]) == within
+    if within:
+        own = np.arange(len(standard)) if data.item is None else data.item
+        paired &= own != own[:, None]
+    members = (data.position == data.positions[:, None]).astype(float)
+    sums = members @ (standard @ standard.T * paired) @ members.T / standard.shape[1]
+    counts = members @ paired @ members.T
+    return sums / np.where(counts > 0, counts, np.nan)
+
+
+def by_lag(matrix: Array, positions: NDArray[Any]) -> tuple[Array, Array]:
+    """The lags that a (positions, positions) similarity has, and its mean at each."""
+    known = np.isfinite(matrix)
+    apart = np.abs(positions - positions[:, None]).round(9)
+    lags, index = np.unique(apart[known], return_inverse=True)
+    return lags, np.bincount(index, matrix[known]) / np.bincount(index)
+
+
+def lag_slope(matrix: Array, positions: NDArray[Any]) -> float:
+    """The least-squares slope of mean similarity over lag, each lag counting alike."""
+    lags, means = by_lag(matrix, positions)
+    if len(lags) < 2:
+        return math.nan
+    centred = lags - lags.mean()
+    return float(centred @ means / (centred @ centred))
+
+
+def shape_change(data: Sequences) -> float:
+    """How much the positions' patterns differ other than by an offset and a gain.
+
+    If y_p = a_p m + b_p, the cross-validated second moment G of the positions, after each
+    pattern's mean is removed, has rank one. The measure is (tr G - largest eigenvalue) /
+    positions, in squared units of Y. Noise biases it down, never up. z-scoring is no such
+    control: with noise, a weaker response comes out of it as a smaller pattern.
+    """
+    centred = data.Y - data.Y.mean(axis=1, keepdims=True)
+    moment = second_moment(Patterns(centred, data.position, data.run))
+    if np.isnan(moment).any():
+        return math.nan
+    return float(np.linalg.eigvalsh(moment)[:-1].sum() / len(moment))
+
+
+def measure(data: Sequences) -> dict[str, float]:
+    """Each of `MEASURES`; NaN for one that the design does not allow."""
+    return accuracies(data) | {
+        "lag_between": lag_slope(similarity(data), data.positions),
+        "lag_within": lag_slope(similarity(data, within=True), data.positions),
+        "shape": shape_change(data),
+    }

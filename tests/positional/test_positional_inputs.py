@@ -1,0 +1,64 @@
+import pytest
+from small_study import CONDITIONS, make_study
+
+from repflow.cli import main
+
+CONFIG = "preprocess: {source: none}\npositional: {item_column: item}\n"
+POSITIONS = dict(zip(CONDITIONS, ["1", "2", "1", "2"], strict=True))
+
+
+@pytest.fixture
+def check(tmp_path, capsys):
+    """What `repflow check` says once `position(path, row, condition)` has filled the events."""
+
+    def run(position, item=lambda row, condition: condition, config=CONFIG):
+        bids, study = make_study(tmp_path, config=config)
+        for path in bids.rglob("*_events.tsv"):
+            header, *lines = path.read_text().splitlines()
+            names = [line.split("\t")[2] for line in lines]
+            cells = [(item(*row), position(path.name, *row)) for row in enumerate(names)]
+            if cells[0][1] is not None:
+                rows = ["\t".join([line, *more]) for line, more in zip(lines, cells, strict=True)]
+                path.write_text("\n".join([f"{header}\titem\tposition", *rows]))
+        status = main(["check", str(bids), "--config", str(study)])
+        printed = capsys.readouterr()
+        return status, " ".join((printed.out + printed.err).split())
+
+    return run
+
+
+def by_condition(path, row, condition):
+    return POSITIONS[condition]
+
+
+def test_conditions_without_a_position_are_passed_over(check):
+    assert check(lambda path, row, name: "n/a" if name == "NA" else POSITIONS[name])[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("position", "message"),
+    [
+        (lambda path, row, name: str(row), "belongs to none. Set glm.condition_column"),
+        (lambda path, row, name: "n/a" if row == 0 else POSITIONS[name], "n/a in the events"),
+        (lambda path, row, name: "1", "have 1 position(s)"),
+        (lambda path, row, name: "first", "'first'"),
+        (lambda path, row, name: None, "'position', which is in no events file"),
+        (lambda path, row, name: None if "sub-02" in path else POSITIONS[name], "sub-02: the"),
+        (lambda path, row, name: None if "run-2" in path else POSITIONS[name], "run-2_events.tsv"),
+    ],
+)
+def test_unusable_positions_are_refused(check, position, message):
+    status, said = check(position)
+    assert status == 2 and message in said
+
+
+def test_a_mistyped_column_gets_a_suggestion(check):
+    status, said = check(
+        by_condition, config=CONFIG.replace("item_column: item", "position_column: positon")
+    )
+    assert status == 2 and "Did you mean 'position'?" in said
+
+
+def test_conditions_that_pool_items_are_audited_without_them(check):
+    status, said = check(by_condition, item=lambda row, condition: f"word{row}")
+    assert status == 0 and "items are left out of the positional audit" in said
