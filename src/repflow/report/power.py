@@ -18,6 +18,8 @@ from repflow.report.style import panels
 
 #: A model that is mistaken for another more often than this is named in the summary.
 CONFUSED = 0.1
+#: So are models whose predictions have a higher cosine than this.
+ALIKE = 0.99
 _PLAN = {
     "subjects": "The number of subjects",
     "runs": "The number of runs, each with every condition",
@@ -64,6 +66,11 @@ def power_summary(recoveries: Mapping[Plan, Recovery], similarity: Array) -> Ite
                 f"These conditions cannot tell {names[a]} from {names[b]}: both predict the same, "
                 "so more data will not help. Change the conditions."
             )
+        elif similarity[a, b] > ALIKE:
+            yield (
+                f"For these conditions, {names[a]} and {names[b]} predict nearly the same "
+                f"(cosine {similarity[a, b]:.4f})."
+            )
     for plan, recovery in recoveries.items():
         confusion, width = recovery.confusion, max(map(len, names))
         yield f"\n{_title(plan)}:"
@@ -85,7 +92,8 @@ def _title(plan: Plan) -> str:
 def _confusion_figure(recoveries: Mapping[Plan, Recovery]) -> Figure:
     names = [short(name) for name in next(iter(recoveries.values())).models]
     side, margin = max(2.2, 0.3 * len(names)), 0.06 * max(map(len, names))
-    columns = min(3, len(recoveries))
+    signals = len({plan.signal for plan in recoveries})
+    columns = signals if signals > 1 else min(3, len(recoveries))
     figure, all_axes = panels(len(recoveries), columns, side, side + 0.25, sharey=True)
     figure.set_size_inches(figure.get_size_inches() + np.array([margin, 0.7 * margin + 0.3]))
     for index, (axes, (plan, recovery)) in enumerate(
