@@ -16,6 +16,7 @@ GAINS = KEYS | {
 
 with running() as job:
     settings, given, output = job.settings.encoding, job.given, job.output
+    assert settings
     design = design_of(settings, given["conditions"], given["tables"])
     files = dict(zip(given["subjects"], job.input.patterns, strict=True))
     fits = fit_files(files, design, settings.prior, job.progress)

@@ -6,6 +6,7 @@ from repflow.workflow.job import running
 
 with running() as job:
     settings, given = job.settings.encoding, job.given
+    assert settings
     design = design_of(settings, given["conditions"], given["tables"])
     files = dict(zip(given["subjects"], job.input.patterns, strict=True))
     fits = fit_files(files, design, settings.prior, job.progress)

@@ -35,6 +35,7 @@ CURVES = KEYS | {
 
 with running() as job:
     settings, given, output = job.settings.selectivity, job.given, job.output
+    assert settings
     conditions, test = given["conditions"], VoxelTest(settings.voxel_test, settings.alpha)
     correlation, results = correlation_of(given["correlation"], conditions), {}
     for done, (subject, path) in enumerate(zip(given["subjects"], job.input.patterns, strict=True)):

@@ -24,7 +24,8 @@ _MARKERS = "osD^vP"
 def draw_means(axes: Axes, values: Array, label: str | None, shift: float = 0, **look: Any) -> None:
     """A line through the means of (subjects, positions), with their standard errors."""
     mean, error = np.transpose([mean_and_error(column) for column in values.T])
-    x, look = np.arange(len(mean)) + shift, {"marker": "o", "markersize": 3.5} | look
+    x = np.arange(len(mean)) + shift
+    look = {"marker": "o", "markersize": 3.5, **look}
     axes.errorbar(x, mean, error, fmt="none", color=look["color"], linewidth=0.8)
     axes.plot(x, mean, label=label and short(label), gid=label and IN_LEGEND, **look)
 
@@ -107,7 +108,7 @@ def mark_lower(axes: Axes, rows: Mapping[str, Sequence[bool]], colours: Sequence
     low, high = axes.get_ylim()
     axes.set_ylim(low - 0.06 * len(rows) * (high - low), high)
     for row, (flags, colour) in enumerate(zip(rows.values(), colours, strict=True)):
-        for x in np.flatnonzero(flags):
+        for x in np.flatnonzero(flags).tolist():
             place = axes.get_xaxis_transform()
             axes.text(x, 0.045 * row, "*", transform=place, ha="center", color=colour, size=11)
 

@@ -1,10 +1,10 @@
 """Settings of selectivity and encoding models."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from repflow.settings.base import Names, Section
+from repflow.settings.base import Names, Section, Switch
 
 
 class Selectivity(Section):
@@ -89,19 +89,13 @@ class Encoding(Section):
 
 
 class TuningKeys(Section):
-    selectivity: Selectivity | None = Field(
+    selectivity: Annotated[Selectivity | None, Switch] = Field(
         None,
         description="How selective each ROI's voxels are for one condition. Off when absent; "
         "`true` turns it on.",
     )
-    encoding: Encoding | None = Field(
+    encoding: Annotated[Encoding | None, Switch] = Field(
         None,
         description="Encoding models of conditions that combine elements, in each ROI and each of "
         "the `tessels`. Off when absent; `true` turns it on.",
     )
-
-    @field_validator("selectivity", "encoding", mode="before")
-    @classmethod
-    def _switched(cls, given: Any) -> Any:
-        switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
-        return switches.get(str(given).casefold(), given)

@@ -27,7 +27,7 @@ class Scores:
     def of(cls, cells: Iterable[tuple[str, str, str, float]]) -> "Scores":
         """From (subject, roi, level, value), in the order in which the names first appear."""
         cells = list(cells)
-        places = [
+        places: list[dict[Any, int]] = [
             {name: i for i, name in enumerate(dict.fromkeys(cell[axis] for cell in cells))}
             for axis in range(3)
         ]

@@ -140,4 +140,4 @@ def _complete_runs(patterns: Patterns, conditions: Sequence[str]) -> Array:
     if len(own.conditions) < len(conditions):
         return np.empty((0, len(conditions), patterns.n_voxels))
     order = [own.conditions.index(name) for name in conditions]
-    return own.run_means()[np.ix_((own.counts > 0).all(axis=1), order)]
+    return own.run_means()[(own.counts > 0).all(axis=1)][:, order]
