@@ -78,6 +78,7 @@ def bar_with_subjects(
 
 def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     """Name the x positions 0, 1, ..., slanted when the names are long."""
-    slanted = sum(map(len, names)) > 20 and max(map(len, names)) > 2
+    longest = max(map(len, names), default=0)
+    slanted = longest > 2 and longest * len(names) > 16
     slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axes.set_xticks(range(len(names)), names, **slant)
