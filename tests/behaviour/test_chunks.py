@@ -97,7 +97,8 @@ def test_equal_intervals_and_weightless_trials_have_defined_answers():
     np.testing.assert_array_equal(chain_weights([[5, 5, 5], [0.1 + 0.2, 0.3, 0.3]]), 1)
     intervals = np.array([[1, 2, 1, 2, 1, 2], [1, 1, 1, 1, 1, 1], [1, 1, 1, 4, 1, 1]])
     found = find_chunks(intervals, coupling=0)
-    assert found.trial_q[:2] == pytest.approx([0, 0.3])
+    best = ChainNetwork(chain_weights(intervals)).trial_modularity(found.labels)
+    assert best[:2] == pytest.approx([0, 0.3])
     assert np.isnan(found.magnitude).tolist() == [True, False, False]
     whole = find_chunks(intervals[1:], resolution=0.01)
     assert whole.real.chunks_per_trial.max() == 1

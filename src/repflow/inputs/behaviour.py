@@ -33,7 +33,10 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     excludes = settings.exclude != Exclusion()
     if excludes or settings.source == "events":
         column = survey.settings.glm.condition_column
-        trials = {run["stem"]: read_trials(run, settings, column) for run in runs}
+        trials = {}
+        for described in runs:
+            with survey.checking():
+                trials[described["stem"]] = read_trials(described, settings, column)
         if excludes and runs and not survey.problems:
             survey.excluded = _reason_to_exclude(survey, trials, settings.exclude)
     return {"runs": runs} | _for_glm(survey)
