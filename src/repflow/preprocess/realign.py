@@ -105,7 +105,7 @@ class _Level:
             if (gain := solution[6]) <= 0:
                 return start
             step = solution[:6] / gain
-            size = np.linalg.norm(step)
+            size = float(np.linalg.norm(step))
             step *= min(1, self.fwhm_mm / max(size, 1e-12))
             step[3:] /= _HEAD_RADIUS_MM
             to_moving = to_moving @ rigid_matrix(-step, self.centre)

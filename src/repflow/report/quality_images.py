@@ -64,8 +64,8 @@ def alignment_figure(
     """The T1w, the mean EPI and its tSNR in the same planes."""
     affine = runs[0].affine
     rows = {"T1w": t1w} if t1w else {}
-    rows["EPI"] = Volume(sum(run.signal.mean for run in runs) / len(runs), affine)
-    rows[_TSNR] = Volume(sum(np.nan_to_num(run.signal.tsnr) for run in runs) / len(runs), affine)
+    rows["EPI"] = Volume(np.mean([run.signal.mean for run in runs], axis=0), affine)
+    rows[_TSNR] = Volume(np.nan_to_num([run.signal.tsnr for run in runs]).mean(axis=0), affine)
     return _slices(rows, Volume(runs[0].signal.brain, affine), cortices)
 
 
@@ -80,7 +80,10 @@ def _slices(rows: Mapping[str, Volume], brain: Volume, cortices: Sequence[Cortex
     inside = transform_points(brain.affine, np.argwhere(brain.data))
     margin = max(_MARGIN_MM, voxel_sizes(brain.affine).max())
     low, high = inside.min(axis=0) - margin, inside.max(axis=0) + margin
-    planes = [_Plane(axis, np.quantile(inside[:, axis], share), low, high) for axis, share in _CUTS]
+    planes = [
+        _Plane(axis, round(np.quantile(inside[:, axis], share), 1), low, high)
+        for axis, share in _CUTS
+    ]
     widths, heights = np.diff(np.reshape([p.extent for p in planes], (-1, 2, 2)))[..., 0].T
     figure = new_figure(7.0, 0.3 + len(rows) * min(6.2 * heights.max() / widths.sum(), 2.5))
     grid = figure.subplots(len(rows), len(planes), squeeze=False, width_ratios=widths)
@@ -98,7 +101,7 @@ def _slices(rows: Mapping[str, Volume], brain: Volume, cortices: Sequence[Cortex
             figure.colorbar(shown, cax=line[-1].inset_axes([1.04, 0, 0.05, 1]))
     outlined = [name != _TSNR for name in rows]
     for column, plane in zip(grid.T, planes, strict=True):
-        column[0].set_title(f"{'xyz'[plane.axis]} = {round(plane.position)} mm")
+        column[0].set_title(f"{'xyz'[plane.axis]} = {plane.position:g} mm")
         _outline(column[outlined], plane, brain, cortices)
     return figure
 
@@ -111,7 +114,9 @@ def _outline(
         for cortex in cortices
         for vertices, colour in ((cortex.white, _WHITE), (cortex.pial, _PIAL))
     ]
-    region = binary_fill_holes(plane.sample(Volume(np.float32(brain.data), brain.affine)) > 0.5)
+    region = binary_fill_holes(
+        plane.sample(Volume(brain.data.astype(np.float32), brain.affine)) > 0.5
+    )
     for axes in column:
         for segments, colour in lines:
             drawn = LineCollection(list(segments), colors=colour, linewidths=0.35, rasterized=True)
