@@ -1,6 +1,5 @@
 """The FAST GLM beside nilearn's AR(1), and beside the single-precision products alone."""
 
-
 import numpy as np
 from nilearn.glm.first_level import run_glm
 from scipy.signal import lfilter

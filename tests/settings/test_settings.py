@@ -21,6 +21,16 @@ def test_names_stay_the_text_they_are(load, encoding):
     assert settings.exclude.subjects == ["01", "010", "135", "no", "NA", "1e3", "1_0", "ä"]
 
 
+def test_placeholders_need_no_quotes(load):
+    settings = load(
+        "rois:\n  vt: {mask: masks/sub-{subject}_vt.nii.gz}\nglm:\n  mask: {subject}.nii"
+    )
+    assert (settings.rois["vt"].mask, settings.glm.mask) == (
+        "masks/sub-{subject}_vt.nii.gz",
+        "{subject}.nii",
+    )
+
+
 @pytest.mark.parametrize("text", ["", "# nothing\n", "glm:\nselect:\n"])
 def test_empty_means_the_defaults(load, text):
     assert load(text) == Settings()

@@ -44,7 +44,8 @@ def test_a_job_that_fails_is_retried_with_more_memory_and_reported(fresh, repflo
     earlier = len(submitted())
     chosen = ["participant", "--participant-label", "03", "--until", "glm"]
     said = repflow(*fresh.words, *chosen, *ON_SLURM, "--retries", 1, status=2).stderr
-    assert "glm sub-03 task-keys failed:" in said
+    assert "glm sub-03 task-keys failed: Run 1: volume 1 is empty" in said
+    assert said.count("failed:") == 1
     assert "logs/glm/sub-03_task-keys.log" in said
     first, second = (int(memory.rstrip("M")) for _, _, memory, _ in submitted()[earlier:])
     assert second == pytest.approx(2 * first, abs=2)

@@ -1,7 +1,6 @@
 """Tables of the intervals between key presses."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np

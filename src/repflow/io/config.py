@@ -1,5 +1,6 @@
 """The config file, read so that names such as `01`, `135` and `no` stay the text they are."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,10 @@ from repflow.io.text import MEGABYTE, read_text
 
 MAX_CONFIG_BYTES = MEGABYTE
 MAX_CONFIG_VALUES = 100_000
+# YAML would take the braces in `{mask: sub-{subject}.nii}` for a mapping, so they go in disguise.
+_PLACEHOLDER = re.compile(r"\{(subject|hemi|hemi_fs|stem)\}")
+_DISGUISED = "\ue000\\1\ue001"
+_REVEAL = str.maketrans("\ue000\ue001", "{}")
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -22,7 +27,7 @@ def read_config(path: Path) -> dict[str, Any]:
         if next(budget, None) is None:
             raise InputError(f"{path} has over {MAX_CONFIG_VALUES} values. Move them to tables.")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.tag.endswith(":null") else node.value.strip()
+            return None if node.tag.endswith(":null") else node.value.strip().translate(_REVEAL)
         if isinstance(node, yaml.SequenceNode):
             return [plain(item) for item in node.value]
         merged: dict[str, Any] = {}
@@ -40,7 +45,8 @@ def read_config(path: Path) -> dict[str, Any]:
         return merged | own
 
     try:
-        root = yaml.compose(read_text(path, MAX_CONFIG_BYTES), yaml.SafeLoader)
+        text = _PLACEHOLDER.sub(_DISGUISED, read_text(path, MAX_CONFIG_BYTES))
+        root = yaml.compose(text, yaml.SafeLoader)
         content = plain(root) if root else None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)

@@ -182,7 +182,9 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
     return delimiter in cell.partition("\n")[2]
 
 
-def _find_header(text: str, required: Sequence[str], spare_cells: int) -> tuple[str, int, list[str]]:
+def _find_header(
+    text: str, required: Sequence[str], spare_cells: int
+) -> tuple[str, int, list[str]]:
     """The delimiter, line and names of the row that looks most like a header."""
     top = "\n".join(text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES])
     wanted = set(map(_column_key, required))

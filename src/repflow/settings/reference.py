@@ -31,7 +31,7 @@ def options(section: type[Section] = Settings, above: tuple[str, ...] = ()) -> I
         shown = "(needed)" if field.is_required() else _as_yaml(default)
         choices = [str(choice) for choice in _choices(field.annotation)]
         description = field.description or ""
-        if not all(choice in description for choice in choices):
+        if not all(choice in description.lower() for choice in map(str.lower, choices)):
             description += f" Choices: {', '.join(choices)}."
         yield Option((*above, name), None if isinstance(default, Section) else shown, description)
         for inner, names in _sections_in(field.annotation):
@@ -69,8 +69,8 @@ def options_page() -> str:
         "# Options",
         "",
         "Every key is optional. Relative paths start at the config file. `{subject}` (without",
-        "`sub-`), `{hemi}` (`L`, `R`) and `{stem}` (a BOLD file's name up to `_bold`) are filled in;",
-        "put quotes around a path that has them. `make docs` writes this page from the code.",
+        "`sub-`), `{hemi}` (`L`, `R`) and `{stem}` (a BOLD file's name up to `_bold`) are filled",
+        "in. `make docs` writes this page from the code.",
     ]
     for option in options():
         key, meaning = ".".join(option.keys), option.description

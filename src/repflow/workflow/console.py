@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ class Console(logging.Filter):
         super().__init__()
         self.study, self.dry_run, self.verbose = study, dry_run, verbose
         self.jobs: dict[int, Any] = {}
-        self.failures: dict[int, tuple[str, bool]] = {}
+        self._failed: dict[int, dict[str, Any]] = {}
+        self._sent_with: dict[int, set[int]] = {}
         self._total = 0
         self._done = 0
 
@@ -40,15 +42,13 @@ class Console(logging.Filter):
                 print(f"{self._title(record)}: {self._why(record)}")
         elif event == "job_finished" and record.job_id in self.jobs:
             self._done += 1
-            self.failures.pop(record.job_id, None)
+            self._failed.pop(record.job_id, None)
             _say(f"[{self._done}/{self._total}] {self._title(self.jobs[record.job_id])}")
         elif event == "job_error":
-            self._note_failure(vars(record))
+            self._note_failure(vars(record), [])
         elif event == "group_error":
-            errors = record.job_error_info
-            at_fault = [error for error in errors if "error" in self._record(error["jobid"])]
-            for error in at_fault or errors:
-                self._note_failure(error)
+            for error in record.job_error_info:
+                self._note_failure(error, [other["jobid"] for other in record.job_error_info])
         elif record.levelno >= logging.ERROR:
             return self.verbose or not _CONSEQUENCES.search(record.getMessage())
         return self.verbose
@@ -68,17 +68,29 @@ class Console(logging.Filter):
         path = self._log(jobid).with_suffix(".json")
         return read_json(path) if path.exists() and self._log(jobid).exists() else {}
 
-    def _note_failure(self, error: dict[str, Any]) -> None:
+    def _note_failure(self, error: dict[str, Any], together: list[int]) -> None:
         jobid = error["jobid"]
-        record, title = self._record(jobid), self._title(self.jobs[jobid])
-        cause = record.get("error") or (
-            "it ended without saying why, most often for lack of memory, time or disk space. "
-            + (error.get("rule_msg") or "")
-        )
-        logs = ", ".join(str(self.study.output / name) for name in _plain(error["log"]))
-        message = f"{title} failed: {cause.strip()}\n  Log: {logs}"
-        self.failures[jobid] = (message, record.get("bad_input", False))
-        _say(f"{title} failed; the other jobs go on")
+        if jobid not in self._failed and "error" in self._record(jobid):
+            _say(f"{self._title(self.jobs[jobid])} failed; the other jobs go on")
+        self._failed[jobid] = error
+        self._sent_with.setdefault(jobid, set()).update(together)
+
+    def failures(self) -> Iterator[tuple[str, bool]]:
+        """A message for each job that failed, and whether bad input was the cause."""
+        for jobid, error in self._failed.items():
+            record = self._record(jobid)
+            # A cluster job fails as a whole, but only one of its steps is to blame.
+            if "error" not in record and any(
+                "error" in self._record(j) for j in self._sent_with[jobid]
+            ):
+                continue
+            cause = record.get("error") or (
+                "it ended without saying why, most often for lack of memory, time or disk space. "
+                + (error.get("rule_msg") or "")
+            )
+            logs = ", ".join(str(self.study.output / name) for name in _plain(error["log"]))
+            title = self._title(self.jobs[jobid])
+            yield f"{title} failed: {cause.strip()}\n  Log: {logs}", record.get("bad_input", False)
 
 
 def _plain(files: list[str]) -> list[str]:

@@ -58,16 +58,17 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
         parser, arguments = cli.parse_args(_arguments(study, execution))
     succeeded = cli.args_to_api(arguments, parser)
 
-    for message, _ in console.failures.values():
+    failures = list(console.failures())
+    for message, _ in failures:
         print(message, file=sys.stderr)
     if not succeeded:
-        if console.failures:
+        if failures:
             print(
                 "What depends on the failed job(s) was not made. The same command resumes; "
                 "exclude.subjects or exclude.runs in the config go on without them.",
                 file=sys.stderr,
             )
-        causes = {bad_input for _, bad_input in console.failures.values()}
+        causes = {bad_input for _, bad_input in failures}
         return 2 if causes == {True} else 1
     if dry_run:
         print(f"{len(console.jobs)} job(s) would run." if console.jobs else "Nothing to do.")
