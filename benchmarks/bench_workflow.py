@@ -79,7 +79,7 @@ def main() -> None:
             first, again = (seconds(BIN / "repflow", "run", bids, output, "-n") for _ in range(2))
             start = job_start(bids, output)
             print(
-                f"{subjects:8} {first:12.1f} s {again:14.1f} s {start:12.1f} s {start / peer:15.2f}x"
+                f"{subjects:8} {first:12.1f} s {again:14.1f} s {start:12.1f} s {start / peer:.2f}x"
             )
 
 

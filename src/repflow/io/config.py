@@ -46,6 +46,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
     try:
         text = _PLACEHOLDER.sub(_DISGUISED, read_text(path, MAX_CONFIG_BYTES))
+        text = text.replace("\xa0", " ")  # as pasted from a web page
         root = yaml.compose(text, yaml.SafeLoader)
         content = plain(root) if root else None
     except yaml.YAMLError as error:
