@@ -2,6 +2,7 @@ import pytest
 from small_study import CONDITIONS, make_study
 
 from repflow.cli import main
+from repflow.io.tables import read_table
 
 CONFIG = "preprocess: {source: none}\npositional: {item_column: item}\n"
 POSITIONS = dict(zip(CONDITIONS, ["1", "2", "1", "2"], strict=True))
@@ -62,3 +63,20 @@ def test_a_mistyped_column_gets_a_suggestion(check):
 def test_conditions_that_pool_items_are_audited_without_them(check):
     status, said = check(by_condition, item=lambda row, condition: f"word{row}")
     assert status == 0 and "items are left out of the positional audit" in said
+
+
+@pytest.mark.workflow
+def test_one_subject_without_items_gets_measures_and_no_verdict(check, tmp_path, repflow):
+    config = (
+        "preprocess: {source: none}\nsearchlight: {enabled: false}\nexclude: {subjects: ['02']}\n"
+        "glm: {noise: rwls, derivative: true, ignore: [NA]}\npositional: {timing_repeats: 2}\n"
+    )
+    assert check(by_condition, config=config)[0] == 0
+    repflow("run", tmp_path / "bids", tmp_path / "out", "--config", tmp_path / "study.yaml")
+    verdicts = read_table(tmp_path / "out/group/task-keys_positional_verdicts.tsv")
+    assert verdicts.text("verdict") == ["untested"]
+    measures = read_table(tmp_path / "out/group/task-keys_positional.tsv")
+    values = dict(zip(measures.text("measure"), measures.text("value"), strict=True))
+    assert values["item"] == "n/a" and float(values["position"]) > 0.5
+    page = (tmp_path / "out/report.html").read_text()
+    assert "Items were unknown" in page and "The events NA are not modelled" in page

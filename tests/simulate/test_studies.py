@@ -1,0 +1,146 @@
+"""Each simulated study, from raw BIDS to the conclusion that was planted.
+
+To check other seeds or sizes, simulate and run them in FOLDER/<study> and FOLDER/<study>/out,
+and set REPFLOW_STUDIES=FOLDER.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+pytestmark = pytest.mark.workflow
+
+PRIMARY, SECONDARY = ["M1", "S1"], ["PMd", "PMv", "SMA", "SPLa", "SPLp"]
+SUBJECTS = {"yokoi1": 3, "yokoi2": 3, "kalm": 4}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory, repflow):
+    """The folder of a study that has been simulated and run."""
+
+    @cache
+    def folder_of(study):
+        if "REPFLOW_STUDIES" in os.environ:
+            return Path(os.environ["REPFLOW_STUDIES"], study)
+        folder = tmp_path_factory.mktemp(study)
+        config = folder / "study.yaml"
+        if study == "demo":
+            repflow("simulate", study, folder)
+        else:
+            repflow("simulate", study, folder, "--subjects", SUBJECTS[study])
+            config.write_text(yaml.safe_dump(quicker(yaml.safe_load(config.read_text()))))
+        repflow("run", folder / "bids", folder / "out", "--config", config, "--cores", 2)
+        return folder
+
+    return folder_of
+
+
+def quicker(config):
+    """Without the maps and quality figures, which the demo already draws."""
+    config["searchlight"] = {"enabled": False}
+    config.setdefault("preprocess", {})["quality"] = False
+    if "positional" in config:
+        config["positional"]["simulations"]["repeats"] = 5
+    return config
+
+
+def table(folder, name):
+    return pd.read_csv(folder / f"out/group/{name}.tsv", sep="\t", dtype={"subject": str})
+
+
+def means(folder, name, rows, columns, value):
+    return table(folder, name).pivot_table(value, rows, columns)
+
+
+def assert_valid_bids(folder):
+    validator = Path(sys.executable).with_name("bids-validator-deno")
+    said = subprocess.run([validator, folder / "bids", "--format", "json"], capture_output=True)
+    issues = json.loads(said.stdout)["issues"]["issues"]
+    assert [issue for issue in issues if issue["severity"] == "error"] == []
+
+
+def assert_fingers_and_sequences_win(evidence):
+    """A mixture that holds the planted model ties with it, so single models are compared."""
+    singles = [name for name in evidence if "+" not in name and "ceiling" not in name]
+    planted = dict.fromkeys(PRIMARY, "first_finger") | dict.fromkeys(SECONDARY, "sequence")
+    assert evidence[singles].idxmax(axis=1).to_dict() == planted
+    for roi, model in planted.items():
+        assert evidence[model][roi] > 0.9 * evidence["ceiling_lower"][roi] > 3, roi
+
+
+def test_the_demo(finished):
+    folder = finished("demo")
+    assert_valid_bids(folder)
+    assert "simulated" in (folder / "out/report.html").read_text().lower()
+
+    evidence = means(folder, "task-sequences_pcm", "roi", "model", "log_bf")
+    assert evidence.first_finger.M1 > evidence.sequence.M1 + 5
+    assert evidence.first_finger.M1 > 0.95 * evidence.ceiling_lower.M1
+    assert evidence.sequence.SMA > evidence.first_finger.SMA + 5
+    distances = table(folder, "task-sequences_rdm").groupby("roi").distance.mean()
+    assert abs(distances.control) < distances.M1 / 10
+
+    labels = nib.load(folder / "truth/hemi-L_regions.label.gii")
+    names = labels.labeltable.get_labels_as_dict()
+    region = np.array([names[key] for key in labels.agg_data()])
+    paths = list(folder.glob("out/sub-*/searchlight/*_hemi-L_crossnobis.func.gii"))
+    assert len(paths) == 5
+    for path in paths:
+        left, right = (
+            nib.load(str(path).replace("hemi-L", f"hemi-{hemi}")).darrays[0].data for hemi in "LR"
+        )
+        peaks = [np.nanmax(left[region == roi]) for roi in ("M1", "SMA")]
+        assert max(peaks) == np.nanmax(left)
+        assert min(peaks) > 3 * np.nanmax(right)
+
+
+def test_yokois_first_experiment(finished):
+    folder = finished("yokoi1")
+    assert_valid_bids(folder)
+    assert_fingers_and_sequences_win(means(folder, "task-active_pcm", "roi", "model", "log_bf"))
+
+    active, passive = (
+        means(folder, f"task-{task}_first_finger", "roi", "contrast", "difference")
+        for task in ("active", "passive")
+    )
+    # With three subjects, one region's contrast is too noisy to show that an effect is absent.
+    effect = active.loc[PRIMARY].mean(axis=None)
+    assert (active.loc[PRIMARY] > effect / 4).all(axis=None) and effect > 0.1
+    for absent in (passive.loc[PRIMARY], passive.loc[SECONDARY], active.loc[SECONDARY]):
+        assert abs(absent.mean(axis=None)) < effect / 10
+    # Passive fingers are still told apart, so the effect is not missing for want of signal.
+    distances = means(folder, "task-passive_distances", "roi", "set", "distance").loc[PRIMARY]
+    assert (distances.single_finger > 10 * distances.multi_finger.abs()).all()
+    compared = table(folder, "task_comparison").query("roi in @PRIMARY and set == 'single_finger'")
+    share = compared.distance_other.mean() / compared.distance_reference.mean()
+    assert share == pytest.approx((1.2 / 1.3) ** 2, abs=0.15)
+
+
+def test_yokois_second_experiment(finished):
+    folder = finished("yokoi2")
+    assert_valid_bids(folder)
+    assert_fingers_and_sequences_win(means(folder, "task-sequences_pcm", "roi", "model", "log_bf"))
+
+
+def test_the_positional_audit_tells_a_code_from_its_confounds(finished):
+    folder = finished("kalm")
+    assert_valid_bids(folder)
+    verdicts = table(folder, "task-recall_positional_verdicts").set_index("roi")
+    assert verdicts.index[verdicts.verdict == "code_possible"].tolist() == ["tuned"]
+    assert verdicts.verdict["adapting"] in ("uniform", "gain")
+    assert verdicts.verdict["delayed"] == "timing"
+
+    measures = means(folder, "task-recall_positional", "roi", "measure", "value")
+    assert (measures.position[["tuned", "adapting", "delayed"]] > 0.6).all()
+    assert measures.position["items"] == pytest.approx(1 / 3, abs=0.15)
+    assert (measures["item"] > 0.6).all()
+    assert len(list(folder.glob("out/figures/positional_simulations_*.png"))) == 8
