@@ -10,6 +10,8 @@ from pcm import obvious
 from repflow import pcm
 from repflow.errors import InputError, InputWarning
 from repflow.pcm import newton, parametric
+from repflow.pcm.comparison import is_supported
+from repflow.pcm.results import Results
 
 NAMES = list("12345")
 
@@ -151,6 +153,24 @@ def test_one_subject_has_no_ceilings_and_pays_for_parameters():
     assert list(comparison.fits) == ["zero", "both", "a"]
     assert comparison.log_bf("both", "a") > -1e-6
     assert comparison.evidence("both") == comparison.log_bf("both") - 1
+
+
+def test_a_mixture_that_drops_a_component_is_not_tested_against_the_other():
+    rng = np.random.default_rng(13)
+    a, b = np.diag([1.0, 1, 0, 0, 0]), np.diag([0.0, 0, 0, 1, 1])
+    group = [obvious.simulate(rng, a) for _ in range(8)]
+    # Less variance than noise along b, so that its weight is zero in every fold.
+    group = [replace(p, Y=p.Y * (p.condition < "3")[:, None]) for p in group]
+    models = {"a": pcm.FixedModel(1e4 * a), "both": pcm.ComponentModel([a, b])}
+    comparison = pcm.compare_models(group, models)
+    assert (comparison.log_bf("both", "a") > 0.01).all()
+    rows = {row["model"]: row for row in Results(comparison, list("abcdefgh")).summary()}
+    assert np.isnan(rows["both"]["p"]) and rows["zero"]["p"] == pytest.approx(2 / 2**8)
+
+
+def test_one_subject_cannot_carry_the_evidence():
+    assert not is_supported(np.array([7.0, 2, 0.3, 0, 0]))
+    assert is_supported(np.array([3.0, 2, 1.3, 0, 0]))
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):

@@ -22,7 +22,7 @@ from repflow.pcm.statistics import (
 )
 
 ZERO, LOWER, UPPER = RESERVED = ("zero", "ceiling_lower", "ceiling_upper")
-#: Log-likelihoods this close are equal: a mixture that drops a component ties with the other.
+#: Log-likelihoods this close are equal.
 TIE = 1e-3
 #: The log Bayes factor from which Kass and Raftery call evidence positive.
 POSITIVE = 1.0
@@ -71,6 +71,12 @@ class Comparison:
         """Each subject's `log_bf`. With one subject, each parameter of G's shape costs 1 (AIC)."""
         alone = len(self.statistics) == 1 and model in self.models
         return self.log_bf(model) - (self._shape_parameters(model) if alone else 0)
+
+    def predict_alike(self, first: str, second: str) -> NDArray[np.bool_]:
+        """For each subject, whether two fits have the same G up to its size."""
+        a, b = (self.fits[name].G.reshape(len(self.statistics), -1) for name in (first, second))
+        sizes = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+        return (a * b).sum(axis=1) > (1 - 1e-12) * sizes
 
     @property
     def winner(self) -> str | None:
@@ -135,6 +141,15 @@ def fit_models(statistics: Statistics, models: Mapping[str, Model]) -> dict[str,
     fit = fit_crossvalidated if len(statistics) > 1 else fit_individual
     zero = FixedModel(np.zeros((statistics.design.shape[-1],) * 2))
     return {name: fit(statistics, model) for name, model in {ZERO: zero, **models}.items()}
+
+
+def is_supported(log_bf: Array) -> bool:
+    """Whether both the mean and the median subject have positive evidence against `zero`.
+
+    Every model contains `zero`, so on noise the log Bayes factors are skewed upwards, and one
+    subject can carry the mean.
+    """
+    return bool(min(log_bf.mean(), np.median(log_bf)) >= POSITIVE)
 
 
 def grade(log_bf: float) -> str:

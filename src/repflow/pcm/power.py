@@ -8,7 +8,7 @@ import numpy as np
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import distances_from_moment
 from repflow.patterns.rdms import upper
-from repflow.pcm.comparison import POSITIVE, ZERO, Comparison, fit_models
+from repflow.pcm.comparison import ZERO, Comparison, fit_models, is_supported
 from repflow.pcm.models import FixedModel, FreeModel, Model, ParametricModel
 from repflow.pcm.statistics import Array, RunEffect, summarise
 
@@ -34,7 +34,7 @@ class Recovery:
     Attributes
     ----------
     winners : (generating, simulations)
-        The index of the best model; that of `zero` where its log Bayes factor stays under 1.
+        The index of the best model; that of `zero` unless that model `is_supported`.
     evidence : (generating, simulations, fitted)
         Mean log Bayes factors against `zero`.
     unconverged
@@ -77,9 +77,9 @@ def recover(
         subjects = simulate_group(moments[names[index]], plan, rng, run_effect != "none")
         statistics = summarise(subjects, run_effect=run_effect)
         comparison = Comparison(statistics, candidates, fit_models(statistics, candidates))
-        means = evidence[index, simulation] = [comparison.evidence(name).mean() for name in names]
-        winner = names.index(comparison.winner or ZERO)
-        winners[index, simulation] = winner if means[winner] >= POSITIVE else 0
+        evidence[index, simulation] = [comparison.evidence(name).mean() for name in names]
+        if (winner := comparison.winner) and is_supported(comparison.log_bf(winner)):
+            winners[index, simulation] = names.index(winner)
         unconverged += not all(fit.converged.all() for fit in comparison.fits.values())
     return Recovery(names, winners, evidence, unconverged)
 

@@ -68,7 +68,9 @@ class Results:
                 row["log_bf_ceiling"] = comparison.log_bf(name, LOWER).mean()
             if winner and name not in (winner, LOWER, UPPER):
                 lead = comparison.evidence(winner) - comparison.evidence(name)
-                row |= wilcoxon(np.where(np.abs(lead) < TIE, 0, lead)).row()
+                # A mixture that drops a component differs from the other only by the scale's prior.
+                tied = (np.abs(lead) < TIE) | comparison.predict_alike(winner, name)
+                row |= wilcoxon(np.where(tied, 0, lead)).row()
                 row |= {"log_bf_winner": lead.mean(), "evidence_winner": grade(lead.mean())}
             yield row
 

@@ -9,7 +9,7 @@ import numpy as np
 from repflow.errors import listed
 from repflow.io.pcm import Grouped, read_grouped, read_rows
 from repflow.patterns.moments import distances_from_moment, moment_from_distances
-from repflow.pcm.comparison import LOWER, POSITIVE, RESERVED, UPPER, ZERO, grade
+from repflow.pcm.comparison import LOWER, POSITIVE, RESERVED, UPPER, ZERO, grade, is_supported
 from repflow.report.first_finger import YOKOI
 from repflow.report.patterns_sets import BARS, strongest
 from repflow.report.pcm_figures import Evidence, bars_figure, evidence_figure, moments_figure
@@ -72,7 +72,7 @@ class PcmSection(Section):
 
     def _supported_winner(self, roi: str) -> str | None:
         winner = self.winners.get(roi)
-        return winner if winner and self.summary[roi][winner]["log_bf"] >= POSITIVE else None
+        return winner if winner and is_supported(self.log_bf[roi][winner]) else None
 
     def add_evidence(self, reference: Grouped) -> None:
         if not self.is_group:
@@ -107,7 +107,7 @@ class PcmSection(Section):
             )
         if any(won):
             caption += (
-                " The arrow marks the best model, if its log Bayes factor reaches 1; a model with "
+                " The arrow marks the best model, if its mean and median reach 1; a model with "
                 "more parameters must also lead by 1."
             )
         if any(won) and self.is_group:
@@ -121,7 +121,7 @@ class PcmSection(Section):
             caption += " A free model is a ceiling, and does not compete."
         if self.settings.mixtures or self.settings.family:
             caption += " Of the automatic mixtures, only those that win in an ROI are drawn."
-        figure = evidence_figure(panels, models, len(fixed), task)
+        figure = evidence_figure(panels, models or [LOWER, UPPER], len(fixed), task)
         self.figure("evidence", figure, caption, self.tables["table"])
 
     def add_findings(self) -> None:
@@ -134,8 +134,8 @@ class PcmSection(Section):
             self.finding(f"In the other ROIs the best models are {listed(others)}.")
         if empty := [roi for roi in self.winners if roi not in supported]:
             self.finding(
-                f"In {listed(empty)}, no model does better than one without pattern differences "
-                "(mean log Bayes factors under 1)."
+                f"In {listed(empty)}, no model is clearly better than one without pattern "
+                "differences (the best has a mean or median log Bayes factor under 1)."
             )
 
     def _verdict(self, roi: str) -> str:

@@ -40,7 +40,7 @@ def evidence_figure(
     columns = math.ceil(len(regions) / rows)
     width, height = (3.0 if columns == 1 else 1.7), 0.85 + 0.2 * max(len(models), 2)
     figure, all_axes = panels(len(regions), columns, width, height, sharey=True)
-    margin = 0.062 * max((len(short(name)) for name in models), default=0)
+    margin = 0.062 * max(len(short(name)) for name in models)
     figure.set_size_inches(figure.get_size_inches() + np.array([margin, 0.3]))
     for index, (axes, (roi, evidence)) in enumerate(zip(all_axes, regions.items(), strict=True)):
         _draw_evidence(axes, evidence, models)
@@ -67,6 +67,8 @@ def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> Non
             axes.axvspan(*band, **look)  # type: ignore[arg-type]
     at_right = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
     for y, name in enumerate(models):
+        if name not in evidence.log_bf:
+            continue
         values, won = evidence.log_bf[name], name == evidence.winner
         axes.barh(y, values.mean(), 0.7, color=COLOURS[won], alpha=0.7, linewidth=0)
         spread = np.linspace(-0.22, 0.22, len(values)) * (len(values) > 1)
@@ -80,7 +82,7 @@ def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> Non
     high = max(axes.dataLim.x1, 3)
     axes.set_xlim(min(axes.dataLim.x0, 0) - 0.02 * high, 1.2 * high)
     axes.set_yticks(range(len(models)), [short(name) for name in models])
-    axes.set_ylim(max(len(models), 1) - 0.4, -0.6)
+    axes.set_ylim(len(models) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
@@ -101,7 +103,8 @@ def bars_figure(
 def moments_figure(moments: Mapping[str, Values], conditions: Sequence[str]) -> Figure:
     """Second moments side by side, each scaled to its largest entry."""
     names = [short(name) for name in conditions]
-    columns = math.ceil(len(moments) / math.ceil(len(moments) / 5))
+    rows = math.ceil(len(moments) / 5)
+    columns = math.ceil(len(moments) / rows)
     side = 1.35 if len(names) <= 12 else 1.9
     figure, all_axes = panels(len(moments), columns, side, side + 0.2, sharey=True)
     margin = 0.055 * max(map(len, names))
@@ -114,10 +117,10 @@ def moments_figure(moments: Mapping[str, Values], conditions: Sequence[str]) -> 
         image = axes.imshow(G, vmin=low, vmax=1)
         axes.set_xticks(ticks, labels, rotation=turn, fontsize=6.5)
         axes.set_yticks(ticks, labels, fontsize=6.5)
-        axes.tick_params(length=0, pad=2, labelbottom=index + columns >= len(moments))
+        axes.tick_params(length=0, pad=2, labelbottom=index // columns == rows - 1)
         axes.spines[:].set_visible(False)
         axes.set_title(short(name), fontsize=8)
-    bar = figure.colorbar(image, cax=all_axes[-1].inset_axes((1.08, 0, 0.07, 1)))
+    bar = figure.colorbar(image, ax=all_axes, shrink=0.7 / rows, aspect=14, pad=0.02)
     bar.set_ticks(MaxNLocator(4, steps=[1, 5, 10]))
     bar.ax.tick_params(labelsize=7, length=2)
     bar.ax.spines[:].set_visible(False)

@@ -29,7 +29,7 @@ _PLAN = {
     "generating": "The model that the data were simulated from",
 }
 _WINNERS = _PLAN | {
-    "winner": "The best model; `zero` where its mean log Bayes factor stays under 1",
+    "winner": "The best model; `zero` where its mean or median log Bayes factor is under 1",
     "share": "The share of the simulations with this winner",
 }
 _PAIRS = _PLAN | {

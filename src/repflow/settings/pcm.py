@@ -1,12 +1,12 @@
 """Settings of pattern component models, and of the sequences that some are built from."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from repflow.errors import listed, suggest
-from repflow.settings.base import Names, Section
+from repflow.settings.base import Names, Section, Switch
 
 MEASURED = "measured"
 FIXED_KINDS = ("G", "first_finger", "transitions", "sequence")
@@ -168,14 +168,8 @@ class Pcm(Section):
 
 class PcmKeys(Section):
     pcm: Pcm = Field(default_factory=Pcm, description="Pattern component models of each ROI.")
-    sequences: Sequences | None = Field(
+    sequences: Annotated[Sequences | None, Switch] = Field(
         None,
         description="The conditions are sequences of presses: test for a first-finger effect. Off "
         "when absent; `true` turns it on.",
     )
-
-    @field_validator("sequences", mode="before")
-    @classmethod
-    def _switch(cls, given: Any) -> Any:
-        switches: dict[str, Any] = {"true": {}, "yes": {}, "false": None, "no": None}
-        return switches.get(str(given).casefold(), given)
