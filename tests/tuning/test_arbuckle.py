@@ -4,6 +4,9 @@ import pandas as pd
 import pytest
 import yaml
 
+from repflow.io.atlases import glasser
+from repflow.io.surfaces import read_labels
+
 pytestmark = pytest.mark.workflow
 
 
@@ -51,7 +54,12 @@ def test_tessels_are_fitted_and_the_papers_figures_drawn(study):
     tessels = read(study / "out/group/task-touch_tessels.tsv").query("kept == 1")
     fits = read(study / "out/group/task-touch_encoding_tessels.tsv").query("model == 'linear'")
     assert sorted(fits.roi) == sorted(tessels.roi)
-    assert fits.r_norm.max() > 0.95 > 0.8 > fits.r_norm.min()
+    _, labels = read_labels(study / "out/group/task-touch_hemi-L_space-fsLR_tessels.label.gii")
+    in_3b, in_2 = (
+        fits.r_norm[[glasser("L")[area][labels[name]].mean() > 0.8 for name in fits.roi]]
+        for area in ("3b", "2")
+    )
+    assert in_3b.median() > in_2.max()
     figures = (
         "searchlight_psc_flat searchlight_crossnobis_flat searchlight_profiles activity_flat "
         "selectivity_curves selectivity_indices encoding_fits encoding_adjacency tessels_fit3"

@@ -41,6 +41,8 @@ ARBUCKLE = (
 MEANS = "Points are means over subjects, with standard errors."
 # More verdicts than this would crowd the other findings out of the report's opening.
 _MOST_FINDINGS = 8
+# In clean data even a true model is significantly below the ceiling, by a trivial amount.
+_NEGLIGIBLE = 0.01
 _TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
     LINEAR: "linear",
     LINEAR_NONLINEAR: "linear-nonlinear",
@@ -56,6 +58,10 @@ _PRIORS = {
 
 def model_title(name: str) -> str:
     return _TITLES.get(name, name)
+
+
+def _is_positive(difference: Result) -> bool:
+    return difference.estimate > 0 and difference.p < ALPHA
 
 
 class EncodingSection(Section):
@@ -123,7 +129,8 @@ class EncodingSection(Section):
                 for model in self.models
             ),
             "Normalised fits. The tests against the ceiling are left uncorrected, since a "
-            "correction would make it easier for a model to pass as complete.",
+            "correction would make it easier for a model to pass as complete. A fit of "
+            f"{1 - _NEGLIGIBLE} or more counts as reaching the ceiling.",
             tests_table,
         )
         self._add_anovas(tests_table)
@@ -147,7 +154,7 @@ class EncodingSection(Section):
         titles = {PAIRS: "all pairs"} | {model: model_title(model) for model in models}
         figure, axes = fits_figure(shown, titles, whole_scale=False)
         differences = {m: [self._difference(PAIRS, m, roi) for roi in shown.rois] for m in models}
-        lower = {m: [d.p < ALPHA and d.estimate > 0 for d in differences[m]] for m in models}
+        lower = {m: list(map(_is_positive, differences[m])) for m in models}
         colours = dict(zip(shown.levels[1:], line_colours(len(self.models)), strict=False))
         mark_lower(axes, lower, [colours[model] for model in models])
         self.figure(
@@ -182,24 +189,27 @@ class EncodingSection(Section):
         )
 
     def _verdict(self, roi: str) -> str:
-        def share(model: str) -> str:
-            return f"{model_title(model)} ({self._fit(model, roi)[0]:.0%})"
-
-        best = max(self.models, key=lambda model: self._fit(model, roi)[0])
-        lead = f"In {roi}, the best encoding model is {share(best)}"
-        shortfalls = {model: self._difference(CEILING, model, roi) for model in self.models}
-        if np.isnan(shortfalls[best].p):
-            return f"{lead}, where the null model is 0% and the ceiling 100%."
-        for model, short_by in shortfalls.items():
-            complete = not (short_by.estimate > 0 and short_by.p < ALPHA)
-            gain = self._difference(model, NULL, roi)
-            if complete and gain.estimate > 0 and gain.p < ALPHA:
+        fits = {model: self._fit(model, roi)[0] for model in self.models}
+        shares = {model: f"{model_title(model)} ({fit:.0%})" for model, fit in fits.items()}
+        gains = {model: self._difference(model, NULL, roi) for model in fits}
+        shortfalls = {model: self._difference(CEILING, model, roi) for model in fits}
+        for model, fit in fits.items():
+            tested = not np.isnan(gains[model].p)
+            if tested and not _is_positive(gains[model]):
+                continue
+            near = fit >= 1 - _NEGLIGIBLE
+            if near or (tested and not _is_positive(shortfalls[model])):
+                how = "reaches" if near else "is not significantly below"
                 return (
-                    f"In {roi}, the simplest encoding model that is not significantly below the "
-                    f"ceiling is {share(model)}."
+                    f"In {roi}, the simplest encoding model that {how} the ceiling is "
+                    f"{shares[model]}."
                 )
-        if not ((gain := self._difference(best, NULL, roi)).estimate > 0 and gain.p < ALPHA):
-            return f"{lead}, which does not beat the null model significantly ({gain})."
+        best = max(fits, key=fits.__getitem__)
+        lead = f"In {roi}, the best encoding model is {shares[best]}"
+        if np.isnan(gains[best].p):
+            return f"{lead}, where the null model is 0% and the ceiling 100%."
+        if not _is_positive(gains[best]):
+            return f"{lead}, which does not beat the null model significantly ({gains[best]})."
         return f"{lead}, still below the ceiling ({shortfalls[best]})."
 
     def _fit(self, model: str, roi: str) -> tuple[float, float]:
