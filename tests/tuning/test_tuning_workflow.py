@@ -163,4 +163,9 @@ def test_names_that_only_look_like_combinations_get_a_warning(tmp_path):
     found, warnings = survey(tmp_path, config % "", names)
     assert not found.problems
     assert "reads 'left_hand' as left, hand" in "".join(warnings)
-    assert not survey(tmp_path, config % ", null_model: flat", names)[1]
+    assert "left_hand" not in "".join(survey(tmp_path, config % ", null_model: flat", names)[1])
+
+
+def test_a_prior_of_mostly_the_tested_subject_gets_a_warning(tmp_path):
+    (warning,) = survey(tmp_path, "encoding: true")[1]
+    assert "has seen the left-out run" in warning

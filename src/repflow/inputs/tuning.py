@@ -18,6 +18,7 @@ from repflow.tuning.features import DEFAULT_MODELS, Array
 from repflow.tuning.selectivity import FEWEST_CONDITIONS
 
 FINGERS, INDEPENDENT = "fingers", "independent"
+_FEWEST_FOR_GROUP_PRIOR = 5
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -116,10 +117,21 @@ def _encoding(survey: StudySurvey, task: str) -> dict[str, Any]:
             f"'{longest}' as {listed(elements_of(longest))}. If that is not meant, write "
             "encoding.null_model: flat."
         )
-    if settings.prior == "others" and sum(task in own for own in survey.subjects.values()) < 2:
-        raise InputError("prior: others needs two subjects. Add one, or write prior: group.")
+    _check_prior(settings.prior, sum(task in own for own in survey.subjects.values()))
     _check_roi(survey, settings.reference_roi, "reference_roi")
     return {"conditions": conditions, "tables": tables}
+
+
+def _check_prior(prior: str, subjects: int) -> None:
+    if prior == "others" and subjects < 2:
+        raise InputError("prior: others needs two subjects. Add one, or write prior: group.")
+    if prior == "group" and subjects < _FEWEST_FOR_GROUP_PRIOR:
+        remedy = "Write encoding.prior: others." if subjects > 1 else "Add subjects."
+        warn(
+            f"The prior of the encoding models comes from {subjects} subject(s), the tested one "
+            "included, so it has seen the left-out run. Flexible models are favoured, and fit well "
+            f"even in ROIs and tessels without signal. {remedy}"
+        )
 
 
 def _checked(names: Iterable[str], known: Sequence[str], key: str) -> list[str]:

@@ -43,6 +43,8 @@ MEANS = "Points are means over subjects, with standard errors."
 _MOST_FINDINGS = 8
 # In clean data even a true model is significantly below the ceiling, by a trivial amount.
 _NEGLIGIBLE = 0.01
+# With few subjects even a poor model is not significantly below it.
+_LEAST_COMPLETE = 0.9
 _TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
     LINEAR: "linear",
     LINEAR_NONLINEAR: "linear-nonlinear",
@@ -198,7 +200,7 @@ class EncodingSection(Section):
             if tested and not _is_positive(gains[model]):
                 continue
             near = fit >= 1 - _NEGLIGIBLE
-            if near or (tested and not _is_positive(shortfalls[model])):
+            if near or (tested and fit >= _LEAST_COMPLETE and not _is_positive(shortfalls[model])):
                 how = "reaches" if near else "is not significantly below"
                 return (
                     f"In {roi}, the simplest encoding model that {how} the ceiling is "
@@ -210,7 +212,7 @@ class EncodingSection(Section):
             return f"{lead}, where the null model is 0% and the ceiling 100%."
         if not _is_positive(gains[best]):
             return f"{lead}, which does not beat the null model significantly ({gains[best]})."
-        return f"{lead}, still below the ceiling ({shortfalls[best]})."
+        return f"{lead}. Against the ceiling: {shortfalls[best]}."
 
     def _fit(self, model: str, roi: str) -> tuple[float, float]:
         return mean_and_error(self.scores.level(model)[:, self.scores.rois.index(roi)])
