@@ -21,7 +21,7 @@ demo: install
 	$(BIN)/repflow run results/demo-data/bids results/demo --config results/demo-data/study.yaml
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,7 +1,5 @@
 # repflow: from a BIDS dataset to a report of its representational geometry.
 
-from pathlib import Path
-
 from repflow.inputs.references import made
 from repflow.workflow.start import claim_output, study_for
 from repflow.workflow.study import PLAN_VARIABLE, outputs_in
@@ -28,13 +26,21 @@ onstart:
     claim_output(study)
 
 
-for _name in (
-    "preprocess behaviour glm surface searchlight maps roi pcm sequences tuning univariate "
-    "positional chunks spikes figures"
-).split():
-    if (Path(workflow.basedir) / f"rules/{_name}.smk").exists():
-
-        include: f"rules/{_name}.smk"
+include: "rules/preprocess.smk"
+include: "rules/behaviour.smk"
+include: "rules/glm.smk"
+include: "rules/surface.smk"
+include: "rules/searchlight.smk"
+include: "rules/maps.smk"
+include: "rules/roi.smk"
+include: "rules/pcm.smk"
+include: "rules/sequences.smk"
+include: "rules/tuning.smk"
+include: "rules/univariate.smk"
+include: "rules/positional.smk"
+include: "rules/chunks.smk"
+include: "rules/spikes.smk"
+include: "rules/figures.smk"
 
 
 rule all:

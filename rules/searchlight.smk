@@ -1,33 +1,7 @@
 # Maps of the mean crossnobis distance: on each hemisphere, or in the volume without surfaces.
 
-ESTIMATES = {
-    name: "sub-{subject}/glm/sub-{subject}_task-{task}_" + ending
-    for name, ending in {
-        "betas": "betas.nii.gz",
-        "labels": "betas.tsv",
-        "mask": "mask.nii.gz",
-        "residuals": "residuals.npy",
-        "noise": "noise.npz",
-    }.items()
-}
-SEARCHLIGHT = "sub-{subject}/searchlight/sub-{subject}_task-{task}"
-SEARCHLIGHT_SETTINGS = ["searchlight.voxels", "patterns", "distances.sets"]
 
-
-def estimates_bytes(size):
-    """The betas, in both precisions, of a mask that takes 30% of the image."""
-    return 0.3 * 12 * size.voxels * size.runs * size.conditions
-
-
-def searchlight_seconds(size):
-    centres = min(0.3 * size.voxels, 150_000)
-    scale = (settings.searchlight.voxels / 160) ** 2
-    return centres * scale * (1e-6 * size.runs * size.conditions + 5e-8 * size.volumes)
-
-
-def searchlight_bytes(size):
-    """Each thread holds a tile of 200 MB, and gets 30 s of work."""
-    return estimates_bytes(size) + 200e6 * (1 + searchlight_seconds(size) / 30)
+include: "common/searchlight.smk"
 
 
 rule searchlight_surface:
@@ -37,7 +11,7 @@ rule searchlight_surface:
         white="sub-{subject}/anat/sub-{subject}_hemi-{hemi}_white.surf.gii",
         pial="sub-{subject}/anat/sub-{subject}_hemi-{hemi}_pial.surf.gii",
     output:
-        maps=SEARCHLIGHT + "_hemi-{hemi}_crossnobis.func.gii",
+        maps=f"{SEARCHLIGHT}_hemi-{{hemi}}_crossnobis.func.gii",
     log:
         "logs/searchlight_surface/sub-{subject}_task-{task}_hemi-{hemi}.log",
     conda:
@@ -58,7 +32,7 @@ rule searchlight_volume:
     input:
         **ESTIMATES,
     output:
-        maps=SEARCHLIGHT + "_crossnobis.nii.gz",
+        maps=f"{SEARCHLIGHT}_crossnobis.nii.gz",
     log:
         "logs/searchlight_volume/sub-{subject}_task-{task}.log",
     conda:
@@ -71,17 +45,6 @@ rule searchlight_volume:
         recipe=study.recipe("searchlight_volume", settings=SEARCHLIGHT_SETTINGS),
     script:
         "../scripts/searchlight_volume.py"
-
-
-def searchlight_maps():
-    for subject in study.subjects():
-        hemispheres = study.manifest(subject)["surface"]["surfaces"] or ()
-        for task in study.tasks_of(subject):
-            names = {"subject": subject, "task": task}
-            for hemi in hemispheres:
-                yield rules.searchlight_surface.output.maps.format(**names, hemi=hemi)
-            if not hemispheres:
-                yield rules.searchlight_volume.output.maps.format(**names)
 
 
 if study.kind == "bids" and settings.searchlight.enabled:

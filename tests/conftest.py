@@ -13,6 +13,12 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE / "numba"))
 os.environ.setdefault("MPLCONFIGDIR", str(CACHE / "matplotlib"))
 
 
+def pytest_collection_modifyitems(items):
+    """Files that run workflows go first, so that the quick ones fill the gaps at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("workflow")}
+    items.sort(key=lambda item: (item.path not in slow, item.path.parent.name != "simulate"))
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of public data and peers' results."""

@@ -7,9 +7,10 @@ from typing import Any
 
 from repflow.errors import InputError, listed, warn
 from repflow.inputs.survey import Run, SubjectSurvey
-from repflow.io.bids import ENTITIES, BidsFile, entity_value, natural_order
+from repflow.io.bids import ENTITIES, BidsFile, entity_value
 from repflow.io.events import read_events
 from repflow.io.images import read_header
+from repflow.ordering import natural_order
 from repflow.settings import Settings
 
 TR_RANGE_SECONDS = (0.05, 30.0)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from repflow.errors import InputError, collected_warnings, listed
 from repflow.inputs.runs import PIECES, VERSIONS
-from repflow.io.bids import ENTITIES, BidsFile, Dataset, natural_order
+from repflow.io.bids import ENTITIES, BidsFile, Dataset
 from repflow.io.tables import Table, is_missing, read_table
+from repflow.ordering import natural_order
 
 _MOST_CONDITIONS_GUESSED = 64
 _TIMING_COLUMNS = ("onset", "duration", "response_time", "sample")

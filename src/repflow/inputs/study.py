@@ -2,7 +2,6 @@
 
 import importlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError, collected_warnings, listed, suggest, warn
@@ -32,8 +31,6 @@ ManifestSource = Callable[[SubjectSurvey], dict[str, Any]]
 
 def _finders(name: str) -> Iterator[tuple[str, Callable[[Any], Any]]]:
     for topic in TOPICS:
-        if not Path(__file__).with_name(f"{topic}.py").exists():
-            continue
         module = importlib.import_module(f"{__package__}.{topic}")
         if hasattr(module, name):
             yield topic, getattr(module, name)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from repflow.errors import InputError, listed, suggest, warn
-from repflow.io.bids import BidsFile, Dataset, natural_order
+from repflow.io.bids import BidsFile, Dataset
 from repflow.io.images import Header
+from repflow.ordering import natural_order
 from repflow.settings import Settings
 from repflow.stages import reaches
 

@@ -1,7 +1,6 @@
 """BIDS names, and the inheritance of sidecars and events."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from repflow.errors import InputError, listed
 from repflow.io.text import read_json
+from repflow.ordering import natural_order
 
 NIFTI = (".nii.gz", ".nii")
 #: The entities of MRI files: long name to the key in file names.
@@ -34,14 +34,6 @@ _INDEXES = ("run", "echo", "chunk", "flip", "inv")
 def entity_value(key: str, value: str) -> str:
     """An entity's value for comparing: `run-02` and `run-2` are the same run."""
     return str(int(value)) if key in _INDEXES and value.isdecimal() else value
-
-
-def natural_order(text: str) -> tuple[list[tuple[int, str]], str]:
-    """A sort key that puts 2 before 10."""
-    parts = re.findall(r"\d+|\D+", text)
-    return [
-        (len(p.lstrip("0")), p.lstrip("0")) if p.isdecimal() else (2**31, p) for p in parts
-    ], text
 
 
 @dataclass(frozen=True)

@@ -131,7 +131,8 @@ def read_table(path: Path, required: Sequence[str] = (), named_rows: bool = Fals
     """
     text = read_text(path)
     delimiter, header_line, header = _find_header(text, required, spare_cells=int(named_rows))
-    rows, lines = [], []
+    rows: list[list[str]] = []
+    lines = []
     for line, cells in _split(text, delimiter, path):
         if line <= header_line or cells == header:
             continue

@@ -10,8 +10,9 @@ import yaml
 from PIL import Image
 
 from repflow import __version__
-from repflow.io.bids import BidsFile, natural_order
+from repflow.io.bids import BidsFile
 from repflow.io.text import read_json, write_text
+from repflow.ordering import natural_order
 from repflow.report.audit import Audit, rule_graph
 from repflow.report.section import DOTS_PER_INCH
 

@@ -119,7 +119,7 @@ class Trials:
 
 def press_keys(
     events: Sequence[Event], seconds: float, rate: float, errors: float, rng: np.random.Generator
-) -> tuple[Array, list[dict[str, object]]]:
+) -> tuple[Array, list[dict[str, float]]]:
     """(samples, 5) forces in N, and the truth about each execution.
 
     The condition's digits are pressed at about `rate` Hz. In the share `errors` of the

@@ -29,7 +29,7 @@ _EPI_BRIGHTNESS = {"grey": 1000, "white": 820, "fluid": 1200}
 _RIBBON_MARGIN_MM = 2.5
 
 
-def moved(affine: Array, points: NDArray[np.generic]) -> Array:
+def moved(affine: NDArray[np.floating], points: NDArray[np.generic]) -> Array:
     """(N, 3) points under a 4 x 4 transform."""
     return np.asarray(points, dtype=float) @ affine[:3, :3].T + affine[:3, 3]
 

@@ -86,7 +86,7 @@ class Session:
     def _to_template(self, pose: Array) -> Array:
         """From the scanner's voxels to the template's."""
         to_scanner = _rigid(pose) @ self._head.from_template @ template().affine
-        return np.linalg.inv(to_scanner) @ self.affine
+        return np.asarray(np.linalg.inv(to_scanner) @ self.affine, dtype=float)
 
     def fieldmap(self, rng: np.random.Generator) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
         """An undistorted magnitude image, and a phase difference with 4096 for pi."""
@@ -145,7 +145,7 @@ class Session:
         conditions = list(dict.fromkeys(name for part in activity for name in part.conditions))
         patterns, start = np.zeros((len(conditions), len(voxels))), 0
         for part in activity:
-            rows = [conditions.index(name) for name in part.conditions]
+            rows = np.array([conditions.index(name) for name in part.conditions])
             patterns[np.ix_(rows, columns.ravel()[start : start + len(part.voxels)])] += (
                 part.percent
             )

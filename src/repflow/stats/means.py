@@ -87,7 +87,9 @@ def compare_slopes(
     One regression holds both, so they share their residual variance and df is n1 + n2 - 2, as
     in Yokoi et al. (2018).
     """
-    slopes, residuals, powers, counts = zip(_fit_slope(*first), _fit_slope(*second), strict=True)
+    fits = (_fit_slope(*first), _fit_slope(*second))
+    slopes, residuals, powers, _ = zip(*fits, strict=True)
+    counts = [fit[3] for fit in fits]
     df = sum(counts) - 2
     variance = sum(residuals) / df if df > 0 else math.nan
     error = math.sqrt(variance * (1 / powers[0] + 1 / powers[1]))

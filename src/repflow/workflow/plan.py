@@ -128,7 +128,7 @@ class _Index:
 def _stamps_of_dataset(survey: SubjectSurvey) -> list[Any]:
     """The state of every file that a subject's finders may have looked at, or looked for."""
     dataset, name = survey.dataset, f"sub-{survey.subject}"
-    fmriprep = getattr(getattr(survey.settings.preprocess, "fmriprep", None), "dir", None)
+    fmriprep = survey.settings.preprocess.fmriprep.dir
     others = [survey.path(fmriprep)] if fmriprep else []
     tops = [dataset.root, *others, *(d for d in dataset.derivatives() if not (d / STATE).exists())]
     files = [

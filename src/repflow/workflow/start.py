@@ -46,7 +46,7 @@ def _allow_braces_in(output: Path) -> None:
     if "{" in str(output):
         from snakemake.persistence.file import FilePersistence
 
-        FilePersistence._read_locks = lambda _: ()  # type: ignore
+        FilePersistence._read_locks = lambda _: ()
 
 
 def _plan(options: dict[str, Any], config_files: list[Path], output: Path) -> str:
