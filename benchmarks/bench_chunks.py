@@ -4,12 +4,12 @@ Both get the same weights, and both times include building the network. The netw
 11 intervals with two pauses, over 30 trials and over the 150 of Wymbs et al. (2012).
 """
 
-import time
 from collections.abc import Callable
 
 import igraph
 import leidenalg
 import numpy as np
+from timing import cpu_seconds
 
 from repflow.behaviour.networks import ChainNetwork, chain_weights
 
@@ -46,10 +46,8 @@ def theirs(weights: np.ndarray, seed: int) -> np.ndarray:
 
 def measure(optimise: Callable, weights: np.ndarray, runs: int) -> tuple[float, float]:
     """CPU seconds a run, and mean Q."""
-    start = time.process_time()
-    partitions = [optimise(weights, seed) for seed in range(runs)]
-    seconds = (time.process_time() - start) / runs
-    return seconds, np.mean([ChainNetwork(weights).modularity(each) for each in partitions])
+    seconds, partitions = cpu_seconds(lambda: [optimise(weights, seed) for seed in range(runs)])
+    return seconds / runs, np.mean([ChainNetwork(weights).modularity(each) for each in partitions])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from repflow.errors import InputError, listed, suggest, warn
+from repflow.errors import InputError, listed, warn
 from repflow.inputs.intervals import read_intervals
 from repflow.inputs.references import made
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey, Survey
@@ -222,26 +222,17 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
             )
         return {}
     runs = [run for manifest in survey.manifests.values() for run in manifest["runs"]]
-    conditions = {name for run in runs for name in run["conditions"] or ()}
+    conditions = sorted({name for run in runs for name in run["conditions"] or ()})
     tasks = behaviour.tasks or survey.tasks
-    _check_names(survey, "behaviour.tasks", tasks, survey.tasks)
-    _check_names(survey, "behaviour.conditions", behaviour.conditions or (), conditions)
-    _check_names(survey, "behaviour.required", behaviour.required or (), conditions)
+    survey.all_known("behaviour.tasks", tasks, survey.tasks, "task analysed")
+    survey.all_known("behaviour.conditions", behaviour.conditions or (), conditions, "condition")
+    survey.all_known("behaviour.required", behaviour.required or (), conditions, "condition")
     if chunks:
-        _check_names(survey, "chunks.sequences", chunks.sequences or (), conditions)
-        _check_names(survey, "chunks.tasks", chunks.tasks or (), tasks)
+        survey.all_known("chunks.sequences", chunks.sequences or (), conditions, "condition")
+        survey.all_known("chunks.tasks", chunks.tasks or (), tasks, "task with presses")
         if len(tasks) > 1 and not chunks.tasks:
             survey.problem(
                 f"{survey.request.config}: the tasks {listed(tasks)} all have presses. Say in "
                 "chunks.tasks which of them to look for chunks in."
             )
     return {}
-
-
-def _check_names(survey: Survey, key: str, names: Iterable[str], known: Iterable[str]) -> None:
-    for name in names:
-        if name not in known:
-            survey.problem(
-                f"{survey.request.config}: {key} has '{name}', which the runs do not. "
-                + suggest(name, sorted(known))
-            )

@@ -1,13 +1,13 @@
 """The files of a study's models, its sequences, and whether they suit its conditions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from repflow.errors import InputError, listed, suggest, warn
+from repflow.errors import InputError, listed, warn
 from repflow.inputs.pcm_models import Design, added_mixtures, build_model
 from repflow.inputs.survey import StudySurvey, Survey
 from repflow.io.models import read_sequences
@@ -32,9 +32,9 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     tasks = settings.tasks or survey.tasks
     reference = [settings.reference_task] if settings.reference_task else []
     checks = [
-        _all_known(survey, "pcm.tasks", tasks, survey.tasks, "task analysed"),
-        _all_known(survey, "pcm.reference_task", reference, tasks, "task modelled"),
-        _all_known(survey, "pcm.conditions", settings.conditions or (), known, "condition"),
+        survey.all_known("pcm.tasks", tasks, survey.tasks, "task analysed"),
+        survey.all_known("pcm.reference_task", reference, tasks, "task modelled"),
+        survey.all_known("pcm.conditions", settings.conditions or (), known, "condition"),
     ]
     presses, training = _sequences(survey, known)
     for task in survey.tasks:
@@ -83,18 +83,6 @@ def _about(survey: StudySurvey, key: str) -> Iterator[None]:
         survey.problem(f"{survey.request.config}: {key}: {error}")
 
 
-def _all_known(
-    survey: Survey, key: str, names: Iterable[str], known: Iterable[str], what: str
-) -> bool:
-    unknown = [name for name in names if name not in known]
-    for name in unknown:
-        survey.problem(
-            f"{survey.request.config}: {key} has '{name}', which is no {what}. "
-            + suggest(name, known)
-        )
-    return not unknown
-
-
 def _sequences(
     survey: Survey, conditions: tuple[str, ...]
 ) -> tuple[dict[str, list[str]], list[tuple[list[str], float]]]:
@@ -120,7 +108,7 @@ def _sequences(
     if unlisted := [name for name in conditions if name not in presses]:
         warn(f"Not analysed as sequences, since sequences.presses lacks them: {listed(unlisted)}.")
     counts = settings.training or counts or dict.fromkeys(presses, 1.0)
-    _all_known(survey, "sequences.training", counts, presses, "sequence")
+    survey.all_known("sequences.training", counts, presses, "sequence")
     if uncounted := [n for n in presses if n not in counts and not is_single_finger(presses[n])]:
         survey.problem(
             f"{survey.request.config}: sequences.training lacks {listed(uncounted)}. Give each "

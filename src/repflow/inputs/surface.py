@@ -256,11 +256,7 @@ def _check_names(survey: StudySurvey) -> None:
             on_surface = [name for name, roi in rois.items() if not roi.mask]
             built_in_areas([name for name in flat.borders if name not in on_surface], flat.hemi)
         known = [name for task in survey.tasks for name in survey.conditions(task)]
-        for name in sorted(set(flat.conditions) - set(known)):
-            survey.problem(
-                f"{config}: maps.flat.conditions has '{name}', which is no condition. "
-                + suggest(name, known)
-            )
+        survey.all_known("maps.flat.conditions", flat.conditions, known, "condition")
 
 
 def _check_tessels(survey: StudySurvey, found: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """What the finders of each topic work with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -72,6 +72,16 @@ class Survey:
             yield
         except InputError as error:
             self.problem(str(error))
+
+    def all_known(self, key: str, names: Iterable[str], known: Collection[str], what: str) -> bool:
+        """Whether the names under a config key are all `known`; each other one is a problem."""
+        unknown = [name for name in names if name not in known]
+        for name in unknown:
+            self.problem(
+                f"{self.request.config}: {key} has '{name}', which is no {what}. "
+                + suggest(name, known)
+            )
+        return not unknown
 
     def reaches(self, stage: str) -> bool:
         """Whether `--until` lets this stage run."""

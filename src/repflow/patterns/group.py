@@ -5,14 +5,13 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from repflow.patterns.data import Array
 from repflow.patterns.sets import ALL
 from repflow.stats import Result, bonferroni, compare_slopes, one_sample_t, slope_through_origin
 
-Values = NDArray[np.float64]
 #: By set and then by region, each column's values over subjects.
-Grouped = dict[str, dict[str, dict[str, Values]]]
+Grouped = dict[str, dict[str, dict[str, Array]]]
 #: By measure, set and region.
 Tests = dict[str, dict[str, dict[str, Result]]]
 
@@ -53,10 +52,10 @@ def task_tests(grouped: Grouped) -> Tests:
     intercept. `slope_difference` asks whether it is greater in a set than in each later one.
     """
 
-    def both(values: Mapping[str, Values]) -> tuple[Values, Values]:
+    def both(values: Mapping[str, Array]) -> tuple[Array, Array]:
         return values["distance_reference"], values["distance_other"]
 
-    def fisher_z(values: Mapping[str, Values]) -> Values:
+    def fisher_z(values: Mapping[str, Array]) -> Array:
         return np.arctanh(values["correlation"].clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION))
 
     differences = {
@@ -87,7 +86,7 @@ def rows_of(tests: Tests) -> Iterator[dict[str, Any]]:
 
 
 def _each(
-    grouped: Grouped, test: Callable[[dict[str, Values]], Result]
+    grouped: Grouped, test: Callable[[dict[str, Array]], Result]
 ) -> dict[str, dict[str, Result]]:
     tested = {
         name: _corrected({roi: test(values) for roi, values in regions.items()})

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.patterns.data import Array
 from repflow.patterns.moments import moment_from_distances
-
-Matrix = NDArray[np.float64]
 
 _NEGLIGIBLE = 1e-10
 
@@ -20,13 +19,11 @@ class Scaling:
     A condition that cannot be placed is NaN; a dimension with no variance left is zero.
     """
 
-    coordinates: Matrix
-    explained: Matrix
+    coordinates: Array
+    explained: Array
 
 
-def classical_mds(
-    distances: Matrix, contrasts: Matrix | None = None, dimensions: int = 3
-) -> Scaling:
+def classical_mds(distances: Array, contrasts: Array | None = None, dimensions: int = 3) -> Scaling:
     """Points about their mean whose squared distances best match `distances`.
 
     They are the eigenvectors of the centred second moment, times the roots of its positive
@@ -51,7 +48,7 @@ def classical_mds(
     return Scaling(coordinates, np.sum(points**2, axis=0) / (total or 1))
 
 
-def contrast_matrix(contrasts: Sequence[Mapping[str, float]], conditions: Sequence[str]) -> Matrix:
+def contrast_matrix(contrasts: Sequence[Mapping[str, float]], conditions: Sequence[str]) -> Array:
     """A row for each `{condition: weight}` that names only these conditions."""
     rows = [
         [contrast.get(name, 0.0) for name in conditions]
@@ -61,14 +58,14 @@ def contrast_matrix(contrasts: Sequence[Mapping[str, float]], conditions: Sequen
     return np.reshape(rows, (len(rows), len(conditions)))
 
 
-def differences_among(members: NDArray[np.bool_]) -> Matrix:
+def differences_among(members: NDArray[np.bool_]) -> Array:
     """Contrasts that span all differences among the marked conditions: one for each pair."""
     indicators = np.eye(len(members))[members]
     first, second = np.triu_indices(len(indicators), 1)
     return indicators[first] - indicators[second]
 
 
-def _complete(distances: Matrix) -> NDArray[np.bool_]:
+def _complete(distances: Array) -> NDArray[np.bool_]:
     """The conditions left after dropping the least known, until every pair has a distance."""
     placed = np.ones(len(distances), dtype=bool)
     while (unknown := (np.isnan(distances) & placed).sum(axis=1) * placed).any():
@@ -76,7 +73,7 @@ def _complete(distances: Matrix) -> NDArray[np.bool_]:
     return placed
 
 
-def _rotated(points: Matrix, contrasts: Matrix) -> Matrix:
+def _rotated(points: Array, contrasts: Array) -> Array:
     in_span = np.linalg.pinv(contrasts, rtol=_NEGLIGIBLE) @ (contrasts @ points)
     _, sizes, axes = np.linalg.svd(in_span)
     count = np.sum(sizes > _NEGLIGIBLE * np.linalg.norm(points))

@@ -9,12 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.patterns.data import Patterns
-
-Matrix = NDArray[np.float64]
+from repflow.patterns.data import Array, Patterns
 
 
-def second_moment(patterns: Patterns, centred: bool = False) -> Matrix:
+def second_moment(patterns: Patterns, centred: bool = False) -> Array:
     """The cross-validated second moment G, (conditions, conditions).
 
     G_ij is the mean of y_im . y_jn / voxels over all runs m that have condition i and other
@@ -28,7 +26,7 @@ def second_moment(patterns: Patterns, centred: bool = False) -> Matrix:
     return _moment(patterns.run_means(), patterns.counts > 0) / patterns.n_voxels
 
 
-def crossnobis(patterns: Patterns) -> Matrix:
+def crossnobis(patterns: Patterns) -> Array:
     """Cross-validated squared distances, (conditions, conditions), with a zero diagonal.
 
     d_ij is the mean of (y_im - y_jm) . (y_in - y_jn) / voxels over all different runs m and n
@@ -39,7 +37,7 @@ def crossnobis(patterns: Patterns) -> Matrix:
     return distances_of_run_means(patterns.run_means(), patterns.counts > 0) / patterns.n_voxels
 
 
-def distances_of_run_means(means: Matrix, present: NDArray[np.bool_]) -> Matrix:
+def distances_of_run_means(means: Array, present: NDArray[np.bool_]) -> Array:
     """`crossnobis` summed over voxels, from (runs, conditions, voxels) means, zero if absent."""
     if present.all():
         return distances_from_moment(_moment(means - means.mean(axis=1, keepdims=True), present))
@@ -67,7 +65,7 @@ def blocks_by_shared_runs(
     ]
 
 
-def _moment(means: Matrix, present: NDArray[np.bool_]) -> Matrix:
+def _moment(means: Array, present: NDArray[np.bool_]) -> Array:
     total = means.sum(axis=0)
     products = total @ total.T
     for run in means:
@@ -77,14 +75,14 @@ def _moment(means: Matrix, present: NDArray[np.bool_]) -> Matrix:
     return products / np.where(run_pairs > 0, run_pairs, np.nan)
 
 
-def distances_from_moment(moment: Matrix) -> Matrix:
+def distances_from_moment(moment: Array) -> Array:
     """d_ij = G_ii + G_jj - 2 G_ij, for (..., conditions, conditions)."""
     lengths = np.diagonal(moment, axis1=-2, axis2=-1)
     distances = lengths[..., :, None] + lengths[..., None, :] - (moment + moment.swapaxes(-1, -2))
     return np.where(np.eye(moment.shape[-1], dtype=bool), 0.0, distances)
 
 
-def moment_from_distances(distances: Matrix) -> Matrix:
+def moment_from_distances(distances: Array) -> Array:
     """G = -H D H / 2, centred on the mean of the conditions that have distances (others: NaN)."""
     known = np.isfinite(distances).sum(axis=0) > 1
     moment = np.full(distances.shape, np.nan)
@@ -94,7 +92,7 @@ def moment_from_distances(distances: Matrix) -> Matrix:
     return moment
 
 
-def aligned(matrix: Matrix, conditions: Sequence[str], wanted: Sequence[str]) -> Matrix:
+def aligned(matrix: Array, conditions: Sequence[str], wanted: Sequence[str]) -> Array:
     """A matrix over `conditions`, rearranged for `wanted`; NaN for those that it lacks."""
     position = {name: index for index, name in enumerate(conditions)}
     indices = [position.get(name, -1) for name in wanted]

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
+from repflow.patterns.data import Array
 
 Normalisation = Literal["multivariate", "univariate", "none"]
 Estimator = Literal["auto", "ledoit_wolf"]
 Shrinkage = float | Estimator
-Array = NDArray[np.float64]
 
 _VOXELS_AT_ONCE = 1024
 _SINGULAR = 1e-10

@@ -9,15 +9,14 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from repflow.errors import InputError
+from repflow.patterns.data import Array
 from repflow.patterns.moments import moment_from_distances
 from repflow.patterns.rdms import mean_of_known, square
 from repflow.stats import Result, bonferroni, one_sample_t, paired_t
 
 Method = Literal["correlation", "cosine", "whitened_cosine"]
-Array = NDArray[np.float64]
 
 CEILINGS = ("ceiling_lower", "ceiling_upper")
 ZERO = "zero"

@@ -33,13 +33,13 @@ PREFERRED = np.resize(np.arange(3, dtype=np.float64), VOXELS)
 _FIRST_HALF = np.arange(VOXELS) < VOXELS // 2
 
 
-def task_phases(beta: float, positions: int = 3) -> Array:
-    """(2 positions, voxels) a trial's presentation and recall, just after another trial.
+def task_phases(beta: float) -> Array:
+    """(6, voxels) the presentation and recall of three items, just after another trial.
 
     Half of the voxels respond to presentation and the others to recall, with no item code.
     """
-    trial = np.repeat([_FIRST_HALF, ~_FIRST_HALF], positions, axis=0)
-    return interfere(np.tile(trial, (2, 1)), beta)[2 * positions :]
+    trial = np.repeat([_FIRST_HALF, ~_FIRST_HALF], 3, axis=0)
+    return interfere(np.tile(trial, (2, 1)), beta)[len(trial) :]
 
 
 #: Every mechanism but `tuning` is without a positional code.

@@ -11,7 +11,14 @@ import numpy as np
 
 from repflow.preprocess import kernels
 from repflow.preprocess.filters import flatten_bias, smooth
-from repflow.preprocess.geometry import Array, Volume, rigid_matrix, transform_points, voxel_sizes
+from repflow.preprocess.geometry import (
+    LEVER_MM,
+    Array,
+    Volume,
+    rigid_matrix,
+    transform_points,
+    voxel_sizes,
+)
 from repflow.preprocess.spline import Spline
 
 #: Resolution (FWHM, mm), half a patch's width (mm), and the number of patches.
@@ -27,7 +34,6 @@ _SEARCH_TURNS = (
     ((0, -10, -10), (0, -10, 10), (0, 10, -10), (0, 10, 10)),
 )
 _PEAKS_PER_TURN, _FINALISTS = 10, 5
-_HEAD_RADIUS_MM = 60.0
 _PROBE_MM = 6.0
 _SURE_SHARPNESS = 0.45
 
@@ -93,7 +99,7 @@ class _Similarity:
         from scipy.optimize import minimize
 
         centre = self.points.mean(axis=(0, 1))
-        units = self.fwhm_mm / 2 * np.repeat([1, 1 / _HEAD_RADIUS_MM], 3)
+        units = self.fwhm_mm / 2 * np.repeat([1, 1 / LEVER_MM], 3)
 
         def transform(parameters: Array) -> Array:
             return start @ rigid_matrix(parameters * units, centre)

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 #: Multiplies world coordinates to give ITK's, and back.
 RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
+#: Turns times this are comparable with shifts, so that a search can step in both alike.
+LEVER_MM = 60.0
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,3 @@ def rigid_parameters(transforms: Array) -> Array:
     roll = np.arcsin(np.clip(transforms[..., 0, 2], -1, 1))
     yaw = np.arctan2(transforms[..., 0, 1], transforms[..., 0, 0])
     return np.concatenate([transforms[..., :3, 3], np.stack([pitch, roll, yaw], -1)], -1)
-
-
-def mean_displacement(first: Array, second: Array, points: Array) -> float:
-    """How far apart two transforms put the points, on average, in mm."""
-    return float(np.linalg.norm(transform_points(first - second, points), axis=-1).mean())

@@ -11,7 +11,14 @@ from repflow.errors import warn
 from repflow.preprocess import kernels
 from repflow.preprocess.coregister import coregister
 from repflow.preprocess.filters import flatten_bias, foreground, smooth
-from repflow.preprocess.geometry import Array, Volume, grid_points, rigid_matrix, voxel_sizes
+from repflow.preprocess.geometry import (
+    LEVER_MM,
+    Array,
+    Volume,
+    grid_points,
+    rigid_matrix,
+    voxel_sizes,
+)
 from repflow.preprocess.spline import Spline
 
 Displaced = Callable[[Array], Array]
@@ -19,7 +26,6 @@ Displaced = Callable[[Array], Array]
 #: Smoothing (FWHM, mm), number of points, and the step (mm) that ends the fit.
 _COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
 _MAX_ITERATIONS = 50
-_HEAD_RADIUS_MM = 60.0
 _TEMPLATE_VOLUMES = 11
 _GAIN_FWHM_MM = 40.0
 _GAIN_ROUNDS, _GAIN_STEPS, _GAIN_DEGREE = 3, 2, 4
@@ -63,7 +69,7 @@ class _Level:
         centre, level = points.mean(axis=0), np.abs(values).mean()
         turning = np.cross(points - centre, gradient) * [-1, 1, -1]  # SPM's signs
         design = np.column_stack(
-            [gradient, turning / _HEAD_RADIUS_MM, values, np.full(len(values), level)]
+            [gradient, turning / LEVER_MM, values, np.full(len(values), level)]
         )
         design = np.ascontiguousarray(design / level)
         points = np.ascontiguousarray(np.hstack([points, displacement @ spline.to_voxel[:3, :3].T]))
@@ -78,7 +84,7 @@ class _Level:
 
         Otherwise a fitted gain takes up most of a small shift, and hides it.
         """
-        x, y, z = ((self.points[:, :3] - self.centre) / _HEAD_RADIUS_MM).T
+        x, y, z = ((self.points[:, :3] - self.centre) / LEVER_MM).T
         degrees = np.indices((_GAIN_DEGREE + 1,) * 3).sum(axis=0).ravel()
         terms = polyvander3d(x, y, z, [_GAIN_DEGREE] * 3)[:, degrees <= _GAIN_DEGREE]
         gains = terms * self.design[:, 6:7]
@@ -107,7 +113,7 @@ class _Level:
             step = solution[:6] / gain
             size = float(np.linalg.norm(step))
             step *= min(1, self.fwhm_mm / max(size, 1e-12))
-            step[3:] /= _HEAD_RADIUS_MM
+            step[3:] /= LEVER_MM
             to_moving = to_moving @ rigid_matrix(-step, self.centre)
             if size < self.tolerance_mm:
                 break

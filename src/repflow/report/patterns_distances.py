@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import listed
-from repflow.patterns.group import Grouped, Values
+from repflow.patterns.data import Array
+from repflow.patterns.group import Grouped
 from repflow.patterns.mds import Scaling
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
@@ -85,7 +86,7 @@ class DistancesSection(SetsSection):
 
     def add_geometry(
         self,
-        matrices: Mapping[str, Values],
+        matrices: Mapping[str, Array],
         scalings: Mapping[str, Scaling],
         rotated_to: Any,
         rdm_table: Path,

@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from repflow.patterns.data import Array
 from repflow.patterns.mds import Scaling
 from repflow.patterns.sets import ALL, elements_of
 from repflow.report.style import (
@@ -21,11 +21,11 @@ from repflow.report.style import (
     bar_with_subjects,
     name_ticks,
     panels,
+    stars,
 )
 
-Values = NDArray[np.float64]
 #: Each subject's value, by region.
-ByRegion = Mapping[str, Values]
+ByRegion = Mapping[str, Array]
 
 DISTANCE_LABEL = "Crossnobis distance"
 IN_LEGEND = "legend"
@@ -77,8 +77,8 @@ def draw_stars(axes: Axes, p_values: Sequence[float]) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.08 * (high - low))
     for x, p in enumerate(p_values):
-        if stars := "*" * sum(p < level for level in (0.05, 0.01, 0.001)):
-            axes.text(x, 0.99, stars, ha="center", va="top", transform=axes.get_xaxis_transform())
+        if mark := stars(p):
+            axes.text(x, 0.99, mark, ha="center", va="top", transform=axes.get_xaxis_transform())
 
 
 def legend_above(figure: Figure, axes: Axes) -> None:
@@ -121,7 +121,7 @@ def mean_and_error(values: Any) -> tuple[float, float]:
     return (known.mean() if len(known) else np.nan), error
 
 
-def rdm_figure(matrices: Mapping[str, Values], conditions: Sequence[str]) -> Figure:
+def rdm_figure(matrices: Mapping[str, Array], conditions: Sequence[str]) -> Figure:
     """Each region's RDM, on a colour scale of its own."""
     names = [short(name) for name in conditions]
     font = 7 if len(names) <= 16 else 5.5
@@ -196,7 +196,7 @@ def _colours(conditions: Sequence[str], kinds: Sequence[int]) -> list[str]:
     return [COLOURS[kind % len(COLOURS)] for kind in kinds]
 
 
-def _label_points(axes: Axes, points: Values, names: Sequence[str], per_unit: float) -> None:
+def _label_points(axes: Axes, points: Array, names: Sequence[str], per_unit: float) -> None:
     """Put each name at the nearest place, in typographic points, where it covers least."""
     known = np.isfinite(points).all(axis=1)
     centres = points * per_unit

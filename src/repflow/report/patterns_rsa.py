@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from repflow.errors import listed
-from repflow.patterns.group import Values
+from repflow.patterns.data import Array
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.rsa import CEILINGS, ZERO, Method
 from repflow.report.patterns_figures import draw_bars, draw_stars, rdm_figure, region_panels, short
@@ -17,13 +17,13 @@ from repflow.report.style import BAND
 from repflow.stats import Result
 
 #: By region, and then by model or by the pair that was tested.
-Similarities = Mapping[str, Mapping[str, Values]]
+Similarities = Mapping[str, Mapping[str, Array]]
 ModelTests = Mapping[str, Mapping[tuple[str, str], Result]]
 
 
 def draw_rsa(
     path: Path,
-    models: Mapping[str, Values],
+    models: Mapping[str, Array],
     conditions: Sequence[str],
     values: Mapping[Method, Similarities],
     tests: Mapping[Method, ModelTests],

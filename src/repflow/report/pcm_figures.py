@@ -9,12 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from repflow.patterns.data import Array
 from repflow.report.patterns_figures import ByRegion, draw_bars, region_panels, short
-from repflow.report.style import COLOURS, GREY, panels
-
-Values = NDArray[np.float64]
+from repflow.report.style import COLOURS, GREY, panels, stars
 
 _BAND = {"color": "#BBBBBB", "alpha": 0.6, "linewidth": 0.8, "zorder": 0}
 _REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35}
@@ -25,7 +23,7 @@ _MOST_TICKS = 20
 class Evidence:
     """One ROI's panel: the subjects' log Bayes factors by model, and mean ceilings (low, high)."""
 
-    log_bf: Mapping[str, Values]
+    log_bf: Mapping[str, Array]
     winner: str | None = None
     p: Mapping[str, float] = field(default_factory=dict)
     ceiling: tuple[float, float] | None = None
@@ -76,8 +74,8 @@ def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> Non
         if len(values) > 1:
             error = values.std(ddof=1) / math.sqrt(len(values))
             axes.errorbar(values.mean(), y, xerr=error, color="black", linewidth=1)
-        stars = "*" * sum(evidence.p.get(name, 1) < level for level in (0.05, 0.01, 0.001))
-        axes.text(1, y + 0.12 * (not won), "◀" if won else stars, fontsize=7, **at_right)  # type: ignore[arg-type]
+        mark = "◀" if won else stars(evidence.p.get(name, 1))
+        axes.text(1, y + 0.12 * (not won), mark, fontsize=7, **at_right)  # type: ignore[arg-type]
     # Evidence under 1 is not worth a mention, and an axis that zooms in on it would mislead.
     high = max(axes.dataLim.x1, 3)
     axes.set_xlim(min(axes.dataLim.x0, 0) - 0.02 * high, 1.2 * high)
@@ -100,7 +98,7 @@ def bars_figure(
     return figure
 
 
-def moments_figure(moments: Mapping[str, Values], conditions: Sequence[str]) -> Figure:
+def moments_figure(moments: Mapping[str, Array], conditions: Sequence[str]) -> Figure:
     """Second moments side by side, each scaled to its largest entry."""
     names = [short(name) for name in conditions]
     rows = math.ceil(len(moments) / 5)

@@ -76,6 +76,11 @@ def bar_with_subjects(
         axes.errorbar(x, known.mean(), error, color="black", linewidth=1)
 
 
+def stars(p: float) -> str:
+    """One, two or three for p below 0.05, 0.01 or 0.001."""
+    return "*" * sum(p < level for level in (0.05, 0.01, 0.001))
+
+
 def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     """Name the x positions 0, 1, ..., slanted when the names are long."""
     longest = max(map(len, names), default=0)
