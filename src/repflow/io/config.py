@@ -53,8 +53,8 @@ def read_config(path: Path) -> dict[str, Any]:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}{f', line {mark.line + 1}' if mark else ''}: not valid YAML "
-            f"({getattr(error, 'problem', error)}). Indent with spaces, not tabs, and put quotes "
-            "around values that contain braces or a colon."
+            f"({getattr(error, 'problem', error)}). Line up the keys of one level, with spaces "
+            "and not tabs, and put quotes around values that contain braces or a colon."
         ) from None
     except RecursionError:
         raise InputError(f"{path} is nested without end. Remove the anchor that recurs.") from None

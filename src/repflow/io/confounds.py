@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError, warn
-from repflow.io.tables import Table, read_table
+from repflow.io.tables import Table, column_key, read_table
 
 # Measures of change, which the first volume cannot have.
 _DIFFERENCES = re.compile(r"derivative|framewise_displacement|dvars|rmsd", re.IGNORECASE)
@@ -24,10 +24,14 @@ def matching_columns(patterns: Iterable[str], columns: Sequence[str]) -> list[st
     names = []
     for pattern in patterns:
         if is_wildcard(pattern) and pattern not in columns:
-            names += [name for name in columns if fnmatchcase(name.lower(), pattern.lower())]
+            names += [name for name in columns if _matches(name, pattern.lower())]
         else:
             names.append(pattern)
     return list(dict.fromkeys(names))
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return fnmatchcase(name.lower(), pattern) or fnmatchcase(column_key(name), pattern)
 
 
 def read_confounds(

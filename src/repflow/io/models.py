@@ -1,6 +1,8 @@
 """Users' models: tables of G and of features, tables of sequences, and Python files."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError, listed
-from repflow.io.tables import read_matrix, read_table
+from repflow.io.tables import column_key, read_matrix, read_table
 from repflow.io.text import read_text
+
+# What spreadsheets make of presses: 135.0, 1.35E+11, 5/3/2001, 2001-03-05 and 5-Mar.
+_REFORMATTED = re.compile(
+    r"\d+([./]\d+)+|\d[.,]\d+E\+\d+|(19|20)\d\d-\d\d-\d\d.*"
+    r"|\d+-(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)(-\d+)?",
+    re.IGNORECASE,
+)
 
 
 def _positions(path: Path, side: str, present: list[str], wanted: Sequence[str]) -> list[int]:
@@ -17,8 +26,8 @@ def _positions(path: Path, side: str, present: list[str], wanted: Sequence[str])
         spare = [name for name in present if name not in wanted]
         hint = f" It has {listed(spare)} instead." if spare else ""
         raise InputError(
-            f"{path} has no {side} named {listed(absent)}.{hint} Tables are matched by name: "
-            f"name a {side} for each, or choose fewer conditions in the config."
+            f"{path} has no {side} named {listed(absent)}.{hint} Names must match exactly, case "
+            f"included. Give it a {side} for each, or list fewer under the analysis's `conditions`."
         )
     return [present.index(name) for name in wanted]
 
@@ -34,12 +43,25 @@ def read_features(paths: Sequence[Path], conditions: Sequence[str]) -> NDArray[n
     """(tables, conditions, features), over the features of all tables; zero where one lacks any."""
     tables = [read_matrix(path) for path in paths]
     names = list(dict.fromkeys(name for _, columns, _ in tables for name in columns))
+    _check_spelling(paths, [columns for _, columns, _ in tables])
     features = np.zeros((len(paths), len(conditions), len(names)))
     for own, path, (rows, columns, values) in zip(features, paths, tables, strict=True):
         own[:, [names.index(name) for name in columns]] = values[
             _positions(path, "row", rows, conditions)
         ]
     return features
+
+
+def _check_spelling(paths: Sequence[Path], headers: list[list[str]]) -> None:
+    """`Force` in one table and `force` in another may be one feature or two."""
+    for (path, own), (other_path, others) in combinations(zip(paths, headers, strict=True), 2):
+        spelt = {column_key(name): name for name in others if name not in own}
+        for name in own:
+            if name not in others and (other := spelt.get(column_key(name))):
+                raise InputError(
+                    f"{path} has the feature '{name}', and {other_path} has '{other}'. Spell them "
+                    "alike if they are one feature, and rename one if they are two."
+                )
 
 
 def read_sequences(path: Path) -> tuple[dict[str, str], dict[str, float] | None]:
@@ -50,9 +72,15 @@ def read_sequences(path: Path) -> tuple[dict[str, str], dict[str, float] | None]
         if conditions.index(name) < row:
             raise InputError(f"{table.where(row)}: '{name}' is listed twice. Keep one row.")
     presses = dict(zip(conditions, table.text("presses", allow_missing=False), strict=True))
+    for row, typed in enumerate(presses.values()):
+        if _REFORMATTED.fullmatch(typed):
+            raise InputError(
+                f"{table.where(row)}: the presses '{typed}' look like a number or a date that a "
+                "spreadsheet made of them. Type them with spaces, as in 1 3 5."
+            )
     if "training" not in table:
         return presses, None
-    training = table.numbers("training")
+    training = table.counts("training")
     if (training < 0).any():
         raise InputError(f"{path}: training has a negative number. Give counts of executions.")
     return presses, dict(zip(conditions, training.tolist(), strict=True))

@@ -11,11 +11,14 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _FRACTION = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The decimal mark that a table's cells show: '.', ',', or None when they do not settle it."""
+def decimal_mark(cells: Iterable[str], delimiter: str, presume: bool = True) -> str | None:
+    """The decimal mark that a table's cells show: '.', ',', or None when they do not settle it.
+
+    With `presume`, cells such as `1.234` alone are taken for the fractions that they usually are.
+    """
     fractions = [match for cell in cells if (match := _FRACTION.fullmatch(_with_hyphen(cell)))]
     certain = {match[1] for match in fractions if not _AMBIGUOUS.fullmatch(match[0])}
-    if certain:
+    if certain or not presume:
         return certain.pop() if len(certain) == 1 else None
     marks = {match[1] for match in fractions}
     if "," not in marks:

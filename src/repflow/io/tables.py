@@ -24,7 +24,8 @@ _TRUE = {"1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai"}
 _FALSE = {"0", "0.0", "0,0", "false", "no", "n", "falsch", "faux"}
 
 
-def _column_key(name: str) -> str:
+def column_key(name: str) -> str:
+    """What is left of a column's name when its case and word separators do not count."""
     return re.sub(r"[\s_-]+", "_", name.casefold())
 
 
@@ -47,7 +48,7 @@ class Table:
         return len(self.rows)
 
     def __contains__(self, column: str) -> bool:
-        return _column_key(column) in map(_column_key, self.columns)
+        return column_key(column) in map(column_key, self.columns)
 
     def where(self, row: int) -> str:
         """File and line of a row, to open a message."""
@@ -71,6 +72,15 @@ class Table:
         """A column of finite numbers; missing cells are NaN where they are allowed."""
         cells = self.text(column)
         mark = self._decimal_mark if any("," in cell or "." in cell for cell in cells) else "."
+        return self._numbers(column, mark, allow_missing)
+
+    def counts(self, column: str) -> NDArray[np.float64]:
+        """A column of numbers, none missing, in which `1.200` may well mean twelve hundred."""
+        mark = decimal_mark(self.text(column), self.delimiter, presume=False)
+        return self._numbers(column, mark, allow_missing=False)
+
+    def _numbers(self, column: str, mark: str | None, allow_missing: bool) -> NDArray[np.float64]:
+        cells = self.text(column)
         parsed = {}
         for cell in dict.fromkeys(cells):
             try:
@@ -104,7 +114,7 @@ class Table:
         found = [index for index, name in enumerate(self.columns) if name == column] or [
             index
             for index, name in enumerate(self.columns)
-            if _column_key(name) == _column_key(column)
+            if column_key(name) == column_key(column)
         ]
         if not found:
             raise InputError(
@@ -188,7 +198,7 @@ def _find_header(
 ) -> tuple[str, int, list[str]]:
     """The delimiter, line and names of the row that looks most like a header."""
     top = "\n".join(text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES])
-    wanted = set(map(_column_key, required))
+    wanted = set(map(column_key, required))
     best: tuple[str, int, list[str]] = ("\t", 0, [])
     best_score: tuple[int, ...] = ()
     for delimiter in _DELIMITERS if required else _DELIMITERS[:-1]:
@@ -196,10 +206,13 @@ def _find_header(
         for index, (line, cells) in enumerate(rows):
             while not cells[-1]:
                 cells = cells[:-1]
+            # Under a lone column name, `0,5` is a number and not two more names.
+            if index and not spare_cells and re.fullmatch(r"[+-]?\d+,\d+", delimiter.join(cells)):
+                continue
             several = sum(map(bool, cells)) > 1
             width = len(cells) + spare_cells
             fits_next = all(not any(below[width:]) for _, below in rows[index + 1 :][:1])
-            named = len(wanted & set(map(_column_key, cells)))
+            named = len(wanted & set(map(column_key, cells)))
             score = (named, several and (delimiter != " " or named > 1), bool(named) or fits_next)
             if score > best_score and not re.match(r"#|sep=", cells[0]):
                 best, best_score = (delimiter, line, cells), score
@@ -212,11 +225,16 @@ def read_matrix(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
     if len(table.columns) < 2 or not table.rows:
         raise InputError(f"{path} needs names in its first row and column, and numbers under them.")
     row_names, column_names = [row[0] for row in table.rows], list(table.columns[1:])
+    remedy = "The first row and the first column must hold names, each one once."
     for names, kind in ((row_names, "row"), (column_names, "column")):
         if repeated := sorted({name for name in names if names.count(name) > 1 or not name}):
+            fault = f"'{repeated[0]}' is repeated" if repeated[0] else "is empty"
+            raise InputError(f"{path}: a {kind} name {fault}. {remedy}")
+    for index, row in enumerate(table.rows):
+        if "" in row:
             raise InputError(
-                f"{path}: the {kind} name '{repeated[0]}' is empty or repeated. "
-                f"Give each {kind} a name of its own."
+                f"{table.where(index)}: the cell under '{table.columns[row.index('')]}' is empty. "
+                "Fill in every cell: the zeros too, and both halves of a square table."
             )
     values = Table(
         path, tuple(column_names), [row[1:] for row in table.rows], table.lines, table.delimiter

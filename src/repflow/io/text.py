@@ -7,6 +7,7 @@ import os
 import re
 import unicodedata
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,9 @@ def require_file(path: Path) -> None:
     if path.is_symlink() and not path.exists():
         raise InputError(f"{path} is a link to content that is not here. {fetch}")
     if not path.is_file():
-        state = "is a folder, not a file" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {state}. Check the path.")
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a file. Check the path.")
+        raise InputError(f"{path} does not exist. {_path_remedy(path)}")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} may not be read. Ask its owner for permission.")
     size = path.stat().st_size
@@ -43,6 +45,24 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} is empty. Copy or export it again.")
     if size < 1024 and path.read_bytes().startswith(_POINTER_MARKS):
         raise InputError(f"{path} is a pointer to content that is not here. {fetch}")
+
+
+def _path_remedy(path: Path) -> str:
+    """What is likely wrong with a path that leads nowhere."""
+    if "\\" in str(path):
+        return "Separate folders with /, not with a backslash."
+    if unfilled := re.search(r"\{\w*\}", str(path)):
+        return f"{unfilled[0]} is not filled in here. A subject's label is written {{subject}}."
+    absent = next(part for part in (path, *path.parents) if part.parent.exists())
+    stem = absent.name.partition(".")[0].casefold()
+    with suppress(OSError):
+        for near in sorted(absent.parent.iterdir()):
+            alike = near.name.partition(".")[0].casefold() in (stem, f"sub-{stem}")
+            if alike and near.suffix != ".json" and near.is_dir() == (absent != path):
+                return f"Did you mean '{near.name}' for '{absent.name}'?"
+    if absent == path:
+        return "Check the path."
+    return f"There is no folder {absent}. A config's relative paths start at its own folder."
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
