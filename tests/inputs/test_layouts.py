@@ -94,3 +94,21 @@ def test_init_makes_haxby_ready_to_run(reference, capsys, tmp_path):
     (tmp_path / "study.yaml").write_text(config)
     found = check(capsys, haxby, "--config", tmp_path / "study.yaml")
     assert (found["problems"], len(found["runs"])) == ([], 12)
+
+
+def test_the_examples_of_init_work_once_uncommented(reference, capsys, tmp_path):
+    haxby = reference / "data/haxby"
+    main(["init", str(haxby)])
+    config = capsys.readouterr().out.replace("source: builtin", "source: none")
+    lines = [line.removeprefix("# ") for line in config.splitlines()]
+    table, pcm = (
+        next(row for row, line in enumerate(lines) if line.startswith(start))
+        for start in ("  condition,", "pcm:")
+    )
+    mask = next(line for line in lines if "desc-gray_mask" in line)
+    assert mask.count("sub-{subject}") == 2
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models/my_model.csv").write_text("\n".join(lines[table:pcm]))
+    added = [f"rois: {{gray: {{mask: {mask}}}}}", *lines[pcm : pcm + 4]]
+    (tmp_path / "study.yaml").write_text(config + "\n".join(added))
+    assert check(capsys, haxby, "--config", tmp_path / "study.yaml")["problems"] == []

@@ -31,8 +31,8 @@ def describe(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
         }
         if run.header and min(run.header.shape[:3]) < _MIN_VOXELS:
             survey.problem(
-                f"{run.file.path} has {run.header.shape[:3]} voxels, too thin to realign. "
-                "If it is ready for analysis, set preprocess.source to none."
+                f"{run.file.path.parent} has runs of {run.header.shape[:3]} voxels, too thin to "
+                "realign. If they are ready for analysis, set preprocess.source to none."
             )
         with survey.checking():
             acquisitions[run.id]["slices"] = _slices(run, survey.settings.preprocess.slice_timing)

@@ -13,6 +13,7 @@ from repflow.io.tables import Table, is_missing, read_table
 from repflow.ordering import natural_order
 
 _MOST_CONDITIONS_GUESSED = 64
+_MOST_MASKS_SHOWN = 6
 _TIMING_COLUMNS = ("onset", "duration", "response_time", "sample")
 
 
@@ -36,7 +37,8 @@ def starter_config(root: Path) -> str:
     paths = dict.fromkeys(path for file in chosen if (path := events[file.path]))
     column, conditions = _conditions(list(paths))
     lines += _first_level(column, conditions)
-    lines += _analyses(conditions)
+    lines += _regions(dataset)
+    lines += _models(conditions)
     return "\n".join(lines) + "\n"
 
 
@@ -104,17 +106,46 @@ def _first_level(column: str, conditions: list[str]) -> Iterator[str]:
     yield f"  # Conditions: {listed(map(_quoted, conditions), most=40)}"
     yield f"  condition_column: {_quoted(column)}"
     yield "  noise: fast  # fast | ar1 | rwls | ols"
-    yield "  high_pass: null  # seconds; FAST models slow drift itself, the others need about 128"
+    yield "  high_pass: null  # seconds; set about 128 with strong drift, or any noise but fast"
 
 
-def _analyses(conditions: list[str]) -> Iterator[str]:
+def _regions(dataset: Dataset) -> Iterator[str]:
     yield "\n# Surfaces in derivatives/ are found by themselves. Otherwise:"
     yield "# surfaces: {freesurfer: path/to/subjects}"
-    yield "\n# With no ROI named, the analysis mask is the one ROI."
+    yield "\n# To use a setting below, remove each # before it and the one space after the #."
+    yield "# With no ROI named, the analysis mask is the one ROI. {subject} is 01 for sub-01."
     yield "# rois:"
     yield '#   my_region: {mask: "masks/sub-{subject}_my_region.nii.gz"}'
-    yield "\n# A model is a square table of second moments, with the conditions"
-    yield f"# ({listed(map(_quoted, conditions), most=3)}) in its first row and first column."
+    if masks := _masks(dataset):
+        yield "# Masks in derivatives/:"
+        yield from (f"#   {_quoted(mask)}" for mask in masks[:_MOST_MASKS_SHOWN])
+        if len(masks) > _MOST_MASKS_SHOWN:
+            yield f"#   and {len(masks) - _MOST_MASKS_SHOWN} more"
+
+
+def _masks(dataset: Dataset) -> list[str]:
+    """The first subject's masks, as paths for every subject."""
+    subject = f"sub-{dataset.subjects()[0]}"
+    return [
+        str(folder.absolute() / str(path.relative_to(folder)).replace(subject, "sub-{subject}"))
+        for folder in dataset.derivatives()
+        for path in sorted((folder / subject).rglob("*_mask.nii*"))
+        if "_run-" not in path.name
+    ]
+
+
+def _models(conditions: list[str]) -> Iterator[str]:
+    names = conditions[:3] if len(conditions) > 2 else ["a", "b", "c"]
+    yield "\n# A model G is a square table, as CSV or TSV, that is high where patterns are alike."
+    yield "# In this one, the first two of three conditions share half of their pattern:"
+    yield f"#   condition,{','.join(map(_quoted, names))}"
+    for name, row in zip(names, ("1,0.5,0", "0.5,1,0", "0,0,1"), strict=True):
+        yield f"#   {_quoted(name)},{row}"
     yield "# pcm:"
+    yield f"#   conditions: {_quoted(names)}  # without this line, all"
     yield "#   models:"
-    yield "#     my_model: {G: models/my_model.tsv}"
+    yield "#     my_model: {G: models/my_model.csv}"
+    yield "\n# A table of dissimilarities, with zeros on its diagonal, is compared by RSA."
+    yield "# rsa:"
+    yield "#   models:"
+    yield "#     my_ratings: {rdm: models/my_ratings.csv}"

@@ -262,7 +262,8 @@ def checked_moment(matrix: ArrayLike, what: str = "G") -> Array:
     eigenvalues = np.linalg.eigvalsh(G)
     if eigenvalues[0] < -ROUNDING * eigenvalues[-1]:
         remedy = (
-            "With zeros on its diagonal it looks like distances D; their G is -H D H / 2."
+            "With zeros on its diagonal it looks like distances D. Give their G, which is -D / 2 "
+            "with its row and column means removed, or give the table as an `rdm` in rsa.models."
             if not np.diag(G).any()
             else "Give more digits, or set its negative eigenvalues to zero."
         )

@@ -62,6 +62,10 @@ def _in_words(fault: Any) -> str:
     wanted = fault["msg"].replace("Input should be", "it should be")
     if fault["type"] in ("model_type", "dict_type"):
         wanted = "it should hold `key: value` pairs"
+        if keys[:1] == ["rois"] and len(keys) == 2:
+            wanted += ", as in `{mask: FILE}`"
+        elif keys[1:-1] == ["models"]:
+            wanted += ", as in `{G: FILE}`"
     return f"{where}{fault['input']!r} does not fit: {wanted}."
 
 
