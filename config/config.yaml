@@ -169,7 +169,7 @@ tessels: null
 maps:
   # The most sign flips in the test of group maps.
   permutations: 2000
-  # Flat maps and cross-sections. Off when absent; `{}` turns them on.
+  # Flat maps and cross-sections. Off when absent; `true` turns them on.
   flat: null
     # The hemisphere to show. Choices: L, R.
     # hemi: L
@@ -225,7 +225,7 @@ compare_tasks: null
   # The task that is measured against it, such as `passive`.
   # other: (needed)
 
-# Compare the RDMs with model RDMs. Off when absent; `{}` turns it on.
+# Compare the RDMs with model RDMs. Off when absent; `true` turns it on.
 rsa: null
   # The models, by name. With none, those of `pcm.models` that are a `G` table.
   # models: {}

@@ -1,7 +1,7 @@
 """The group's tests of the positional measures, each ROI's verdict, and their section."""
 
 from repflow.io import positional as tables
-from repflow.io.tables import write_table
+from repflow.io.tables import join_tables, write_table
 from repflow.positional.verdict import EXPLANATIONS, VERDICTS, compare_with_baselines, judge
 from repflow.report.positional import AuditSection
 from repflow.stats import TEST_COLUMNS
@@ -18,8 +18,8 @@ RULED_OUT = {
 with running() as job:
     settings, output = job.settings.positional, job.output
     assert settings
-    tables.join_tables(job.input.measures, output.measures, tables.MEASURE_COLUMNS)
-    tables.join_tables(job.input.similarity, output.similarity, tables.SIMILARITY_COLUMNS)
+    join_tables(job.input.measures, output.measures, tables.MEASURE_COLUMNS)
+    join_tables(job.input.similarity, output.similarity, tables.SIMILARITY_COLUMNS)
     regions = tables.read_measures(output.measures)
     tests = compare_with_baselines(regions)
     verdicts = {roi: judge(results, settings.alpha) for roi, results in tests.items()}

@@ -1,13 +1,13 @@
 """A run's events with the behavioural results that its GLM uses."""
 
-from repflow.io.behaviour import as_rows, write_events
+from repflow.io.behaviour import write_events
 from repflow.io.tables import read_table
 from repflow.workflow.job import running
 
 with running() as job:
-    rows = as_rows(read_table(job.input.trials))
+    rows = read_table(job.input.trials).records()
     trials = {row["trial"]: row for row in rows if row["stem"] == job.given["stem"]}
-    for row in (row for path in job.input.chunks for row in as_rows(read_table(path))):
+    for row in (row for path in job.input.chunks for row in read_table(path).records()):
         if row["trial"] in trials:
             trials[row["trial"]]["chunk_magnitude"] = row["chunk_magnitude"]
     write_events(

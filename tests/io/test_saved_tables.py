@@ -3,10 +3,12 @@
 import pytest
 
 from repflow.errors import InputError
+from repflow.inputs.intervals import read_intervals
 from repflow.io.confounds import read_confounds
 from repflow.io.models import read_features, read_sequences
 from repflow.io.tables import read_matrix
 from repflow.io.text import require_file
+from repflow.settings.behaviour import ChunkSettings
 
 
 @pytest.fixture
@@ -87,3 +89,14 @@ def test_a_wrong_path_gets_its_likely_remedy(tmp_path, typed, remedy):
     (tmp_path / "sub-01/Model.csv").write_text("G")
     with pytest.raises(InputError, match=remedy):
         require_file(tmp_path / typed)
+
+
+def test_a_thousands_point_among_whole_milliseconds(saved):
+    def intervals(*cells):
+        rows = [f"1\ta\t1\t{place}\t{cell}\n" for place, cell in enumerate(cells, start=1)]
+        table = saved("subject\tsequence\ttrial\tposition\tiki_ms\n" + "".join(rows))
+        return read_intervals(table, ChunkSettings())
+
+    assert len(intervals("240.125", "310.500", "290.250")) == 1
+    with pytest.raises(InputError, match=r"line 3.*thousands separator"):
+        intervals("240", "1.209", "290")

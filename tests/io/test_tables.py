@@ -108,6 +108,13 @@ def test_missing_onsets_are_dropped_and_missing_durations_zeroed_with_counts(sav
     ]
 
 
+def test_no_warning_of_a_duration_that_another_column_gives(saved):
+    path = saved("onset\tduration\ttrial_type\theld\n1\tn/a\ta\t2\n")
+    with collected_warnings() as warnings:
+        read_events(path, duration_column="held")
+    assert warnings == []
+
+
 @pytest.mark.parametrize(
     "content",
     [

@@ -5,7 +5,7 @@ import pytest
 from patterns import obvious
 
 from repflow.errors import InputError
-from repflow.io.patterns import Unnormalised, read_patterns, read_roi_names, write_patterns
+from repflow.io.patterns import Unnormalised, read_patterns, write_patterns
 from repflow.patterns import Patterns, crossnobis, second_moment
 from repflow.patterns.moments import aligned
 
@@ -62,7 +62,7 @@ def test_the_patterns_file_keeps_names_and_scales(tmp_path):
     raw = Unnormalised(np.full((2, 2), 6.0), np.array([4.0, 9.0]))
     path = tmp_path / "patterns.npz"
     write_patterns(path, {"b/1": patterns, "a": patterns}, {"b/1": raw, "a": raw})
-    assert read_roi_names(path) == ["b/1", "a"]
+    assert list(read_patterns(path)) == ["b/1", "a"]
     read = read_patterns(path)["b/1"].select(["01"])
     assert (read.conditions, read.Y.tolist(), read.voxels.tolist()) == (("01",), [[0, 1]], [7, 9])
     assert read.row_covariance.shape == (1, 1)

@@ -31,6 +31,12 @@ def test_placeholders_need_no_quotes(load):
     )
 
 
+@pytest.mark.parametrize("key", ["encoding", "selectivity", "sequences", "rsa", "tessels"])
+def test_an_analysis_is_on_when_named_and_off_when_null_or_false(load, key):
+    is_on = [getattr(load(f"{key}: {v}"), key) is not None for v in ("", "true", "null", "false")]
+    assert is_on == [True, True, False, False]
+
+
 @pytest.mark.parametrize("text", ["", "# nothing\n", "glm:\nselect:\n"])
 def test_empty_means_the_defaults(load, text):
     assert load(text) == Settings()

@@ -7,7 +7,7 @@ from small_study import make_study
 
 def study_in(folder):
     bids, config, output = folder / "bids", folder / "study.yaml", folder / "out"
-    words = ["run", "--config", config, bids, output]
+    words = ["run", bids, output, "--config", config]
     return SimpleNamespace(folder=folder, bids=bids, config=config, output=output, words=words)
 
 

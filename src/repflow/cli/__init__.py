@@ -29,7 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot show
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words else len(words)
-    arguments = build_parser().parse_args(words[:split])
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(words[:split])
+    # argparse gives up on an optional word, here the level, at the first option.
+    if rest in (["participant"], ["group"]) and vars(arguments).get("level", "") is None:
+        arguments.level = rest.pop()
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     arguments.snakemake_arguments = words[split + 1 :]
     try:
         return int(arguments.command(arguments) or 0)

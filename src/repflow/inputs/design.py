@@ -38,7 +38,7 @@ def read_design(run: RunInputs, settings: GlmSettings, pending: Sequence[str] = 
 
     `pending` names columns that a job will add to the events; they count as n/a throughout.
     """
-    events = read_events(run.events, settings.condition_column)
+    events = read_events(run.events, settings.condition_column, settings.duration_column)
     events = replace(events, table=_with_empty_columns(events.table, pending))
     shift = settings.onset_shift - run.discarded * run.tr
     events = replace(events, onsets=events.onsets + shift)

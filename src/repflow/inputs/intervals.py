@@ -47,7 +47,10 @@ def practices_in(table: Table, settings: ChunkSettings) -> list[Practice]:
     subjects = [s.removeprefix("sub-") for s in table.text("subject", allow_missing=False)]
     trials, positions = table.integers("trial").tolist(), table.integers("position").tolist()
     sessions, correct = _sessions(table, settings), _correct(table, settings)
-    intervals = table.numbers(settings.interval_column, allow_missing=True)
+    # Among whole milliseconds, 1.209 may have a thousands point.
+    some_whole = any(map(str.isdecimal, table.text(settings.interval_column)))
+    read = table.counts if some_whole else table.numbers
+    intervals = read(settings.interval_column, allow_missing=True)
     known = intervals[~np.isnan(intervals)]
     if known.size and np.median(known) < _SHORTEST_MEDIAN_MS:
         raise InputError(

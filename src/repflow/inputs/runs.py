@@ -106,7 +106,8 @@ def _read_run(survey: SubjectSurvey, file: BidsFile) -> Run:
     with survey.checking():
         run.events = survey.dataset.partner(file, "events", ".tsv")
         if run.events and survey.reaches("glm"):
-            events = read_events(run.events, survey.settings.glm.condition_column)
+            glm = survey.settings.glm
+            events = read_events(run.events, glm.condition_column, glm.duration_column)
             counts = Counter(events.conditions)
             run.conditions = {name: counts[name] for name in sorted(counts, key=natural_order)}
     return run

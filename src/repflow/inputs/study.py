@@ -151,5 +151,5 @@ def _check_participants(dataset: Dataset) -> None:
         warn(f"{error} Subjects are taken from their folders, so the analysis goes on.")
         return
     present = set(dataset.subjects())
-    if absent := [name for name in names if name.removeprefix("sub-") not in present]:
+    if absent := [name for name in names if name and name.removeprefix("sub-") not in present]:
         warn(f"{path} lists {listed(absent)}, with no folder in the dataset.")

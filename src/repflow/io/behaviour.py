@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError
-from repflow.io.tables import MISSING, Table, read_table, write_table
+from repflow.io.tables import MISSING, read_table, write_table
 
 MEASURES = {
     "correct": "1 if the presses were the required ones, and in time",
@@ -54,11 +54,6 @@ SUMMARY_COLUMNS = {
 _ADDED = MEASURES | {"chunk_magnitude": "The normalised chunk magnitude"}
 
 
-def as_rows(table: Table) -> list[dict[str, Any]]:
-    """Each row's cells by column, as text."""
-    return [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-
-
 def write_events(
     path: Path,
     raw: Path,
@@ -71,7 +66,7 @@ def write_events(
     Other rows keep what they had. The column `names` holds the conditions.
     """
     table = read_table(raw, required=("onset", "duration"))
-    rows = as_rows(table)
+    rows = table.records()
     for column in set(table.columns) - {names}:
         with suppress(InputError):  # decimal commas would be ambiguous beside our points
             if any("," in cell for cell in table.text(column)):

@@ -23,7 +23,7 @@ def read_config(path: Path) -> dict[str, Any]:
         return {}
     budget = iter(range(MAX_CONFIG_VALUES))
 
-    def plain(node: yaml.Node) -> Any:
+    def plain(node: yaml.Node, top: bool = False) -> Any:
         if next(budget, None) is None:
             raise InputError(f"{path} has over {MAX_CONFIG_VALUES} values. Move them to tables.")
         if isinstance(node, yaml.ScalarNode):
@@ -41,14 +41,15 @@ def read_config(path: Path) -> dict[str, Any]:
             elif key.value.strip() in own:
                 raise InputError(f"{where}: '{key.value}' is given twice. Keep only one.")
             else:
-                own[key.value.strip()] = plain(value)
+                # A bare `encoding:` names an analysis, so it asks for its defaults.
+                own[key.value.strip()] = {} if top and value.value == "" else plain(value)
         return merged | own
 
     try:
         text = _PLACEHOLDER.sub(_DISGUISED, read_text(path, MAX_CONFIG_BYTES))
         text = text.replace("\xa0", " ")  # as pasted from a web page
         root = yaml.compose(text, yaml.SafeLoader)
-        content = plain(root) if root else None
+        content = plain(root, top=True) if root else None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(

@@ -23,7 +23,10 @@ class Events:
 def read_events(
     path: Path, condition_column: str = "trial_type", duration_column: str = "duration"
 ) -> Events:
-    """Read events. Those without an onset or a condition are dropped, with a count."""
+    """Read events. Those without an onset or a condition are dropped, with a count.
+
+    A missing duration is 0. It is counted too, unless `duration_column` has a value in its place.
+    """
     table = read_table(path, required=("onset", "duration"))
     if condition_column not in table:
         raise InputError(
@@ -36,11 +39,14 @@ def read_events(
         if dropped.any():
             warn(f"{path}: {dropped.sum()} event(s) with no {column} were left out.")
     table = table.select(timed & named)
-    durations = table.numbers(duration_column, allow_missing=True)
-    if unknown := np.isnan(durations).sum():
-        warn(f"{path}: {unknown} event(s) with no {duration_column} were given a duration of 0.")
+    durations = table.numbers("duration", allow_missing=True)
+    unknown = np.isnan(durations)
+    if duration_column in table:
+        unknown &= np.isnan(table.numbers(duration_column, allow_missing=True))
+    if unknown.any():
+        warn(f"{path}: {unknown.sum()} event(s) with no duration were given a duration of 0.")
     if (durations < 0).any():
         where = table.where(int(np.argmax(durations < 0)))
-        raise InputError(f"{where}: the {duration_column} is negative. Correct it, or write n/a.")
+        raise InputError(f"{where}: the duration is negative. Correct it, or write n/a.")
     conditions = table.text(condition_column)
     return Events(table.numbers("onset"), np.nan_to_num(durations), conditions, table)

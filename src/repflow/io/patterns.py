@@ -45,12 +45,6 @@ def write_patterns(
         np.savez(file, **arrays)
 
 
-def read_roi_names(path: Path) -> list[str]:
-    """The ROIs in a patterns file, in the order of the config."""
-    with np.load(path) as arrays:
-        return arrays["rois"].tolist()
-
-
 def read_region_facts(path: Path, name: Literal["shrinkage", "activity"]) -> dict[str, Any]:
     """That field of `Unnormalised` for each ROI; None for ready-made patterns."""
     with np.load(path) as arrays:

@@ -1,7 +1,7 @@
 """The tables of the positional audit, and what it reads of a first level."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from repflow.glm.noise import Noise
 from repflow.io.images import read_masked, read_volume
-from repflow.io.tables import read_table, write_table
+from repflow.io.tables import read_table
 from repflow.positional.audit import Summary
 from repflow.positional.measures import MEASURES, Array, Sequences, by_lag
 from repflow.positional.verdict import Measured
@@ -80,13 +80,6 @@ def similarity_rows(
             cells = (pairs, f"{positions[a]:g}", f"{positions[b]:g}", matrix[a, b])
             expected = {"timing": timing.similarity[pairs][a, b]} if timing else {}
             yield dict(zip(PAIR_COLUMNS, cells, strict=True)) | expected
-
-
-def join_tables(paths: Sequence[Path], joined: Path, columns: dict[str, str]) -> None:
-    """The subjects' tables, one below the other."""
-    tables = map(read_table, paths)
-    rows = (dict(zip(table.columns, row, strict=True)) for table in tables for row in table.rows)
-    write_table(joined, rows, columns)
 
 
 def read_measures(path: Path) -> dict[str, dict[str, Measured]]:

@@ -54,6 +54,10 @@ class Table:
         """File and line of a row, to open a message."""
         return f"{self.path}, line {self.lines[row]}"
 
+    def records(self) -> list[dict[str, str]]:
+        """Each row's cells by column."""
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
     def select(self, keep: Iterable[bool]) -> "Table":
         """The rows for which `keep` is true."""
         kept = [row for row, wanted in enumerate(keep) if wanted]
@@ -74,10 +78,10 @@ class Table:
         mark = self._decimal_mark if any("," in cell or "." in cell for cell in cells) else "."
         return self._numbers(column, mark, allow_missing)
 
-    def counts(self, column: str) -> NDArray[np.float64]:
-        """A column of numbers, none missing, in which `1.200` may well mean twelve hundred."""
+    def counts(self, column: str, allow_missing: bool = False) -> NDArray[np.float64]:
+        """A column of numbers in which `1.200` may well mean twelve hundred."""
         mark = decimal_mark(self.text(column), self.delimiter, presume=False)
-        return self._numbers(column, mark, allow_missing=False)
+        return self._numbers(column, mark, allow_missing)
 
     def _numbers(self, column: str, mark: str | None, allow_missing: bool) -> NDArray[np.float64]:
         cells = self.text(column)
@@ -254,6 +258,11 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Mapping[
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, buffer.getvalue())
     update_sidecar(path, {name: {"Description": meaning} for name, meaning in columns.items()})
+
+
+def join_tables(paths: Iterable[Path], joined: Path, columns: Mapping[str, str]) -> None:
+    """Write tables of ours one below the other."""
+    write_table(joined, (row for path in paths for row in read_table(path).records()), columns)
 
 
 def _cell(value: Any) -> Any:

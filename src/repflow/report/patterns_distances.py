@@ -113,8 +113,10 @@ class DistancesSection(SetsSection):
             mds_figure({roi: scalings[roi] for roi in self.regions}, conditions, self.sets),
             f"Classical multidimensional scaling of those distances{rotation}. Near points have "
             "similar patterns. The axes give their share of the variance; noise alone also "
-            "spreads the points. Marker shapes stand for sets; "
-            "names of digits take the colour of their first.",
+            "spreads the points."
+            + " Marker shapes stand for sets." * (len(self.sets) > 1)
+            + " Names of digits take the colour of their first."
+            * any(map(str.isdigit, conditions)),
             mds_table,
         )
         self.methods(

@@ -153,7 +153,8 @@ class PcmSection(Section):
             rival = rows[min(rivals, key=lambda name: rows[name]["log_bf_winner"])]
             test = "" if np.isnan(rival["p"]) else f"; Wilcoxon p = {rival['p']:.2g}"
             lead = abs(rival["log_bf_winner"])
-            text += f" It leads {rival['model']} by {lead:.2f} ({grade(lead)}{test})."
+            penalty = "" if self.is_group else ", with 1 taken off for each parameter"
+            text += f" It leads {rival['model']} by {lead:.2f}{penalty} ({grade(lead)}{test})."
         mixtures = set(rows) - {*RESERVED, *self.settings.models}
         mixtures |= {name for name, model in self.settings.models.items() if model.components}
         if mixtures and winner in self.settings.fixed_models and self.is_group:

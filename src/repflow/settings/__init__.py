@@ -1,5 +1,6 @@
 """Every setting: its type, default, check and description, defined once."""
 
+import inspect
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -67,6 +68,16 @@ def _in_words(fault: Any) -> str:
         elif keys[1:-1] == ["models"]:
             wanted += ", as in `{G: FILE}`"
     return f"{where}{fault['input']!r} does not fit: {wanted}."
+
+
+def defining_files(keys: Iterable[str]) -> frozenset[Path]:
+    """The modules that define these top-level keys, and with them how the keys are understood."""
+    return frozenset(
+        Path(inspect.getfile(topic))
+        for key in keys
+        for topic in Settings.__bases__
+        if issubclass(topic, Section) and key in topic.model_fields
+    )
 
 
 def pick(values: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from repflow.errors import suggest
-from repflow.settings.base import Names, Section
+from repflow.settings.base import Names, Section, Switch
 
 
 def _one_message(wanted: str) -> WrapValidator:
@@ -133,6 +133,6 @@ class PatternsKeys(Section):
     compare_tasks: CompareTasks | None = Field(
         None, description="Compare the distances and patterns of two tasks. Off when absent."
     )
-    rsa: Rsa | None = Field(
-        None, description="Compare the RDMs with model RDMs. Off when absent; `{}` turns it on."
+    rsa: Annotated[Rsa | None, Switch] = Field(
+        None, description="Compare the RDMs with model RDMs. Off when absent; `true` turns it on."
     )

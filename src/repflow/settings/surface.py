@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from repflow.settings.base import Names, Section
+from repflow.settings.base import Names, Section, Switch
 
 
 def _hemisphere(given: Any) -> Any:
@@ -223,8 +223,8 @@ class Maps(Section):
     permutations: int = Field(
         2000, ge=1, le=100_000, description="The most sign flips in the test of group maps."
     )
-    flat: Flat | None = Field(
-        None, description="Flat maps and cross-sections. Off when absent; `{}` turns them on."
+    flat: Annotated[Flat | None, Switch] = Field(
+        None, description="Flat maps and cross-sections. Off when absent; `true` turns them on."
     )
 
 
@@ -235,7 +235,7 @@ class SurfaceKeys(Section):
         description="Regions by name, or a list of built-in ones such as `[M1, S1, SMA]`. With "
         "none, the analysis mask is the one region, `brain`.",
     )
-    tessels: Tessels | None = Field(
+    tessels: Annotated[Tessels | None, Switch] = Field(
         None, description="Divide the cortex into regular patches for `encoding`. Off when absent."
     )
     maps: Maps = Field(default_factory=Maps, description="Group maps on the common mesh.")

@@ -9,19 +9,19 @@ from repflow.resources import PACKAGE, PIPELINE
 
 _IMPORT = re.compile(r"^\s*from (repflow[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _ASSET = re.compile(r"\"([\w.]+\.(?:html|css|js))\"")
-# These only carry values to a job, and the values are compared themselves.
+# These lead to every topic's settings, of which a rule uses only some.
 _CARRIERS = ("repflow.settings", "repflow.workflow.job")
 
 
 @cache
-def code_hash(rule: str) -> str:
-    """A hash of a rule's script and of every library file that it imports, however indirectly."""
+def code_hash(rule: str, settings_files: frozenset[Path]) -> str:
+    """A hash of a rule's script, all that it imports however indirectly, and its settings' code."""
     waiting, seen = [PIPELINE / "scripts" / f"{rule}.py"], set()
     while waiting:
         if (path := waiting.pop()) not in seen:
             seen.add(path)
             waiting += _used_by(path)
-    return _hash(seen)
+    return _hash(seen | settings_files)
 
 
 @cache

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from repflow.inputs.references import OUTPUT, URI, leaves
-from repflow.settings import Settings, pick
+from repflow.settings import Settings, defining_files, pick
 from repflow.stages import reaches
 from repflow.workflow.code import code_hash
 from repflow.workflow.folder import STATE
@@ -107,10 +107,11 @@ class Study:
         into plain values and references to files.
         """
         picked = pick(self.settings_values, settings)
+        definitions = defining_files(picked)
         self.recipes[rule] = lambda wildcards: {
             "settings": picked,
             "given": given(wildcards) if given else {},
-            "code": code_hash(rule),
+            "code": code_hash(rule, definitions),
         }
         return self.recipes[rule]
 
