@@ -66,7 +66,7 @@ def write_events(
     Other rows keep what they had. The column `names` holds the conditions.
     """
     table = read_table(raw, required=("onset", "duration"))
-    rows = table.records()
+    rows: list[dict[str, Any]] = table.records()
     for column in set(table.columns) - {names}:
         with suppress(InputError):  # decimal commas would be ambiguous beside our points
             if any("," in cell for cell in table.text(column)):

@@ -115,8 +115,7 @@ class DistancesSection(SetsSection):
             "similar patterns. The axes give their share of the variance; noise alone also "
             "spreads the points."
             + " Marker shapes stand for sets." * (len(self.sets) > 1)
-            + " Names of digits take the colour of their first."
-            * any(map(str.isdigit, conditions)),
+            + " Names of digits take their first one's colour." * any(map(str.isdigit, conditions)),
             mds_table,
         )
         self.methods(
