@@ -1,6 +1,7 @@
 """The distances and patterns of one task, measured against those of another."""
 
 from repflow.errors import InputError, warn
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.patterns import read_patterns
 from repflow.io.tables import write_table
 from repflow.patterns.group import by_set_and_region, rows_of, task_tests
@@ -10,7 +11,7 @@ from repflow.report.patterns_tasks import TasksSection
 from repflow.stats import TEST_COLUMNS
 from repflow.workflow.job import running
 
-KEYS = {"roi": "The region of interest", "set": "The set of conditions; `all` holds every one"}
+KEYS = {**ROI_COLUMN, "set": "The set of conditions; `all` holds every one"}
 MEASURES = {
     "distance_reference": "The reference task's mean distance, over conditions that both have",
     "distance_other": "The other task's mean distance over the same conditions",
@@ -43,9 +44,7 @@ with running() as job:
             f"No subject has two conditions in an ROI of both {tasks.reference} and {tasks.other}. "
             "Remove compare_tasks from the config."
         )
-    write_table(
-        job.output.table, rows, {"subject": "The subject's label"} | KEYS | MEASURES | RATIO
-    )
+    write_table(job.output.table, rows, SUBJECT_COLUMN | KEYS | MEASURES | RATIO)
     grouped = by_set_and_region(rows, MEASURES, condition_sets(setting, job.given["conditions"]))
     tests = task_tests(grouped)
     write_table(job.output.tests, rows_of(tests), KEYS | TESTED | TEST_COLUMNS)

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.patterns import read_patterns, read_region_facts
 from repflow.io.rdms import read_rdms
 from repflow.io.tables import write_table
@@ -15,7 +16,7 @@ from repflow.report.patterns_distances import DistancesSection
 from repflow.stats import TEST_COLUMNS
 from repflow.workflow.job import running
 
-KEYS = {"roi": "The region of interest", "set": "The set of conditions; `all` holds every one"}
+KEYS = {**ROI_COLUMN, "set": "The set of conditions; `all` holds every one"}
 MEASURES = {
     "distance": "The mean crossnobis distance over the set's pairs",
     "accuracy": "The share of the set's patterns decoded correctly, averaged over its conditions",
@@ -48,7 +49,7 @@ with running() as job:
             }
             summaries = summarise_sets(patterns, settings.sets, activity[roi])
             rows += [facts | {"set": name} | asdict(each) for name, each in summaries.items()]
-    write_table(job.output.table, rows, {"subject": "The subject's label"} | KEYS | MEASURES)
+    write_table(job.output.table, rows, SUBJECT_COLUMN | KEYS | MEASURES)
 
     regions = read_rdms(job.input.rdms)
     conditions = next(iter(regions.values())).conditions

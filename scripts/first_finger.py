@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.rdms import read_rdms
 from repflow.io.tables import write_table
 from repflow.pcm.sequences import Contrast, first_finger_contrasts
@@ -11,12 +12,12 @@ from repflow.stats import TEST_COLUMNS, paired_t
 from repflow.workflow.job import running
 
 LABELS = {
-    "roi": "The region of interest",
+    **ROI_COLUMN,
     "contrast": "finger_to_sequence (a single finger and a multi-finger sequence) or "
     "between_sequences (two multi-finger sequences)",
 }
 COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     **LABELS,
     "same": "The mean crossnobis distance of the pairs with the same first finger",
     "different": "The mean crossnobis distance of the pairs with different first fingers",

@@ -4,6 +4,7 @@ import math
 from itertools import combinations
 
 from repflow.errors import InputError
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.patterns import read_patterns
 from repflow.io.rdms import write_rdms
 from repflow.io.tables import write_table
@@ -12,8 +13,8 @@ from repflow.patterns.rdms import gather_rdms
 from repflow.workflow.job import running
 
 COLUMNS = {
-    "subject": "The subject's label",
-    "roi": "The region of interest",
+    **SUBJECT_COLUMN,
+    **ROI_COLUMN,
     "condition_a": "The first condition of the pair",
     "condition_b": "The second condition of the pair",
     "distance": "The squared crossnobis distance per voxel; noise can make it negative",

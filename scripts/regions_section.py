@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.group_maps import by_hemisphere
 from repflow.io.regions import REGION_COLUMNS
 from repflow.io.surfaces import read_hemisphere_maps
@@ -41,7 +42,7 @@ with running() as job:
         columns = table.text("roi"), table.integers("voxels"), table.numbers("coverage")
         for roi, count, coverage in zip(*columns, strict=True):
             rows.append({"subject": subject, "roi": roi, "voxels": count, "coverage": coverage})
-    write_table(job.output.table, rows, {"subject": "The subject's label"} | REGION_COLUMNS)
+    write_table(job.output.table, rows, SUBJECT_COLUMN | REGION_COLUMNS)
     summary = []
     for name in dict.fromkeys(row["roi"] for row in rows):
         voxels = [row["voxels"] for row in rows if row["roi"] == name]

@@ -1,5 +1,6 @@
 """How well each model's RDM matches each subject's, with noise ceilings, tests and figures."""
 
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.model_rdms import read_model_rdm
 from repflow.io.rdms import read_rdms
 from repflow.io.tables import write_table
@@ -10,15 +11,11 @@ from repflow.stats import TEST_COLUMNS
 from repflow.workflow.job import running
 
 KEYS = {
-    "roi": "The region of interest",
+    **ROI_COLUMN,
     "method": "The measure of similarity: correlation, cosine or whitened_cosine",
     "model": "The model; the noise ceilings are ceiling_lower and ceiling_upper",
 }
-COLUMNS = (
-    {"subject": "The subject's label"}
-    | KEYS
-    | {"similarity": "Of the subject's RDM to the model's"}
-)
+COLUMNS = SUBJECT_COLUMN | KEYS | {"similarity": "Of the subject's RDM to the model's"}
 AGAINST = {
     "against": "What is subtracted: zero, ceiling_lower or another model; each a Bonferroni family"
 }

@@ -1,6 +1,7 @@
 """How much of the cortex the analysis mask covers; stops when the two are in different spaces."""
 
 from repflow.errors import InputError, warn
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.images import read_volume
 from repflow.io.surfaces import read_cortex
 from repflow.io.tables import write_table
@@ -8,7 +9,7 @@ from repflow.surface.overlap import fit_to_mask
 from repflow.workflow.job import running
 
 COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     "in_view": "The share of mid-thickness vertices that lie within the images",
     "in_mask": "The share of those that lie in the analysis mask",
 }

@@ -63,9 +63,10 @@ def means(folder, name, rows, columns, value):
 
 def assert_valid_bids(folder):
     validator = Path(sys.executable).with_name("bids-validator-deno")
-    said = subprocess.run([validator, folder / "bids", "--format", "json"], capture_output=True)
-    issues = json.loads(said.stdout)["issues"]["issues"]
-    assert [issue for issue in issues if issue["severity"] == "error"] == []
+    for dataset in ("bids", "out"):
+        command = [validator, folder / dataset, "--format", "json"]
+        issues = json.loads(subprocess.run(command, capture_output=True).stdout)["issues"]["issues"]
+        assert [issue for issue in issues if issue["severity"] == "error"] == []
 
 
 def assert_fingers_and_sequences_win(evidence):

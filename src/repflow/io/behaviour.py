@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.tables import MISSING, read_table, write_table
 
 MEASURES = {
@@ -14,7 +15,7 @@ MEASURES = {
     "pressing_rate": "Presses per second: the inverse of the mean interval",
 }
 _TRIAL = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     "task": "The task",
     "session": "The session",
     "trial": "The trial, counting from 1 through all of the subject's runs",
@@ -43,7 +44,7 @@ INTERVAL_COLUMNS = _TRIAL | {
     "correct": "0 for an error, or an unjudged trial without the usual number of presses",
 }
 SUMMARY_COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     "task": "The task",
     "condition": "The condition",
     "trials": "The number of trials",

@@ -1,6 +1,8 @@
 """What the columns of the chunk tables mean."""
 
-_NETWORK = {"subject": "The subject's label", "sequence": "The sequence"}
+from repflow.io.columns import SUBJECT_COLUMN
+
+_NETWORK = {**SUBJECT_COLUMN, "sequence": "The sequence"}
 _SESSION = {"session": "The session"}
 
 CHUNK_COLUMNS = _NETWORK | {
@@ -36,7 +38,7 @@ NETWORK_COLUMNS = _NETWORK | {
     "trials": "The number of trials used",
 }
 SUBJECT_COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     **{
         prefix + name: "As in chunk_networks.tsv; the mean over sequences"
         for prefix in ("", "null_")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from repflow.glm import ContrastMap, Effects, FirstLevel
 from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.images import read_image, read_volume, write_image
 from repflow.io.names import file_label
 from repflow.io.tables import read_table, write_table
@@ -27,7 +28,7 @@ _CONTRAST_COLUMNS = {
     "image": "The map, in this folder",
 }
 SUMMARY_COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     "runs": "Number of runs",
     "volumes": "Number of volumes in all runs",
     "estimates": "Number of activity patterns: one for each condition in each run that has it",

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.tables import read_table
 from repflow.stats.result import TEST_COLUMNS
 
-_SUBJECT = {"subject": "The subject's label"}
-_ROI = {"roi": "The region of interest"}
 _MODEL = {"model": "A model of the config, a mixture `a+b`, `zero`, or a ceiling"}
 
 #: The columns of each table, by the name of its output.
 COLUMNS: dict[str, dict[str, str]] = {
     "table": {
-        **_SUBJECT,
-        **_ROI,
+        **SUBJECT_COLUMN,
+        **ROI_COLUMN,
         **_MODEL,
         "log_likelihood": "Cross-validated over subjects; of the individual fit if there is one "
         "subject. As in PcmPy, it has no term in 2 pi and includes the prior on the scale",
@@ -32,7 +31,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "converged": "1 if all fits of this row converged, else 0",
     },
     "summary": {
-        **_ROI,
+        **ROI_COLUMN,
         **_MODEL,
         "log_bf": "The mean log Bayes factor against `zero`",
         "log_bf_error": "Its standard error",
@@ -45,7 +44,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         **{name: TEST_COLUMNS[name] for name in ("n", "test", "statistic", "alternative", "p")},
     },
     "parameters": {
-        **_ROI,
+        **ROI_COLUMN,
         **_MODEL,
         "fit": "group, individual, or crossvalidated (fitted to all but the subject)",
         "subject": "The subject's label; n/a for the group fit",
@@ -53,15 +52,15 @@ COLUMNS: dict[str, dict[str, str]] = {
         "value": "Its value",
     },
     "moments": {
-        **_ROI,
+        **ROI_COLUMN,
         "model": "A model of the config; `ceiling_upper` is the group's measured G",
         "condition_a": "The row",
         "condition_b": "The column",
         "G": "The second moment of the group fit, times the subjects' mean scale",
     },
     "family": {
-        **_SUBJECT,
-        **_ROI,
+        **SUBJECT_COLUMN,
+        **ROI_COLUMN,
         "component": "A component of the model family",
         "posterior": "The probability that the component is present, from a prior of one half",
         "log_bf": "The log Bayes factor of the members with the component against those without",

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.glm.noise import Noise
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.images import read_masked, read_volume
 from repflow.io.tables import read_table
 from repflow.positional.audit import Summary
 from repflow.positional.measures import MEASURES, Array, Sequences, by_lag
 from repflow.positional.verdict import Measured
 
-KEYS = {"subject": "The subject's label", "roi": "The region of interest"}
+KEYS = {**SUBJECT_COLUMN, **ROI_COLUMN}
 MEASURE = {"measure": "; ".join(f"{name}: {meaning}" for name, meaning in MEASURES.items())}
 MEASURE_COLUMNS = (
     KEYS

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import InputError
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.images import read_image, read_mask
 from repflow.io.tables import read_table, write_table
 from repflow.preprocess.geometry import Array
@@ -20,7 +21,7 @@ from repflow.preprocess.quality import (
 )
 
 COLUMNS = {
-    "subject": "The subject's label",
+    **SUBJECT_COLUMN,
     "task": "The task's label",
     "run": "The BOLD file's name up to _bold",
     "volumes": "Volumes kept",

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.io.columns import ROI_COLUMN
+
 REGION_COLUMNS = {
-    "roi": "The region's name",
+    **ROI_COLUMN,
     "voxels": "Its voxels in the analysis mask",
     "coverage": "The share of its vertices, or of its mask's voxels in the images, that have data",
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.patterns import read_patterns
 from repflow.io.tables import write_table
 from repflow.stats import TEST_COLUMNS
@@ -13,7 +14,7 @@ from repflow.tuning.group import Scores
 #: By subject and region; None where nothing could be fitted.
 Fits = dict[tuple[str, str], EncodingFit | None]
 
-KEYS = {"subject": "The subject's label", "roi": "The region of interest, or the tessel"}
+KEYS = {**SUBJECT_COLUMN, "roi": "The region of interest, or the tessel"}
 ENCODING_COLUMNS = KEYS | {
     "model": "The model; `null` and `ceiling` are always there",
     "r": "The correlation of the predicted with the left-out patterns, averaged over runs",

@@ -6,7 +6,7 @@ from pathlib import Path
 from repflow.errors import listed
 from repflow.patterns.rdms import mean_of_known
 from repflow.pcm.sequences import Contrast
-from repflow.report.patterns_figures import draw_bars, draw_stars, region_panels
+from repflow.report.marks import draw_bars, draw_stars, region_panels
 from repflow.report.patterns_sets import (
     ALPHA,
     BARS,

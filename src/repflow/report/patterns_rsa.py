@@ -10,7 +10,8 @@ from repflow.errors import listed
 from repflow.patterns.data import Array
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.rsa import CEILINGS, ZERO, Method
-from repflow.report.patterns_figures import draw_bars, draw_stars, rdm_figure, region_panels, short
+from repflow.report.marks import draw_bars, draw_stars, region_panels, short
+from repflow.report.patterns_figures import rdm_figure
 from repflow.report.patterns_sets import ALPHA, BARS, STARS, strongest
 from repflow.report.section import Section
 from repflow.report.style import BAND

@@ -12,7 +12,7 @@ from repflow.errors import listed
 from repflow.patterns.group import Grouped
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
-from repflow.report.patterns_figures import ByRegion, draw_bars, draw_stars, region_panels, short
+from repflow.report.marks import ByRegion, draw_bars, draw_stars, region_panels, short
 from repflow.report.section import Section
 from repflow.report.style import COLOURS
 from repflow.stats import Result

@@ -10,13 +10,8 @@ from repflow.errors import listed
 from repflow.patterns.group import Grouped, Tests
 from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
-from repflow.report.patterns_figures import (
-    DISTANCE_LABEL,
-    IN_LEGEND,
-    legend_above,
-    round_ticks,
-    short,
-)
+from repflow.report.marks import IN_LEGEND, legend_above, round_ticks, short
+from repflow.report.patterns_figures import DISTANCE_LABEL
 from repflow.report.patterns_sets import (
     ALPHA,
     BARS,

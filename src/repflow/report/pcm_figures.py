@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from repflow.patterns.data import Array
-from repflow.report.patterns_figures import ByRegion, draw_bars, region_panels, short
+from repflow.report.marks import ByRegion, draw_bars, region_panels, short
 from repflow.report.style import COLOURS, GREY, panels, stars
 
 _BAND = {"color": "#BBBBBB", "alpha": 0.6, "linewidth": 0.8, "zorder": 0}

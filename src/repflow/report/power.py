@@ -12,7 +12,7 @@ from repflow.io.tables import write_table
 from repflow.pcm.comparison import POSITIVE
 from repflow.pcm.power import Plan, Recovery
 from repflow.pcm.statistics import Array
-from repflow.report.patterns_figures import short
+from repflow.report.marks import short
 from repflow.report.section import save_figure
 from repflow.report.style import panels
 

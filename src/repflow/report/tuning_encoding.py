@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import listed
-from repflow.report.patterns_figures import line_colours, mean_and_error
+from repflow.report.marks import line_colours, mean_and_error
 from repflow.report.patterns_sets import ALPHA, strongest
 from repflow.report.section import Section
 from repflow.report.tuning_figures import (

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from repflow.report.patterns_figures import (
+from repflow.report.marks import (
     IN_LEGEND,
+    MARKERS,
     legend_above,
     line_colours,
     mean_and_error,
@@ -17,8 +18,6 @@ from repflow.report.patterns_figures import (
 from repflow.report.style import BAND, GREY, name_ticks, panels
 from repflow.tuning.features import Array
 from repflow.tuning.group import Scores
-
-_MARKERS = "osD^vP"
 
 
 def draw_means(axes: Axes, values: Array, label: str | None, shift: float = 0, **look: Any) -> None:
@@ -96,7 +95,7 @@ def fits_figure(
         draw_scale(axes, "null", "ceiling")
     for place, (model, title) in enumerate(titles.items()):
         index, shift = models.index(model), (place - (len(titles) - 1) / 2) * 0.25 / len(titles)
-        marker = _MARKERS[index % len(_MARKERS)]
+        marker = MARKERS[index % len(MARKERS)]
         draw_means(axes, scores.level(model), title, shift, color=colours[index], marker=marker)
     axes.set_ylabel("Normalised fit")
     legend_above(figure, axes)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from repflow.errors import listed
-from repflow.report.patterns_figures import mean_and_error
+from repflow.report.marks import mean_and_error
 from repflow.report.patterns_sets import ALPHA, significant_regions, strongest, was_tested
 from repflow.report.section import Section
 from repflow.report.tuning_encoding import ARBUCKLE, MEANS

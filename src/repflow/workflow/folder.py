@@ -25,6 +25,8 @@ _NOT_BIDS = (
     "/sub-*/*",
     "!/sub-*/func",
     "!/sub-*/ses-*",
+    "*_timeseries.*",
+    "*_quality.*",
 )
 
 

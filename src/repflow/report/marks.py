@@ -1,0 +1,96 @@
+"""Bars over regions, legends and labels, for the figures of every ROI analysis."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from repflow.patterns.data import Array
+from repflow.report.style import (
+    COLOURS,
+    GREY,
+    bar_with_subjects,
+    name_ticks,
+    panels,
+    stars,
+)
+
+#: Each subject's value, by region.
+ByRegion = Mapping[str, Array]
+
+IN_LEGEND = "legend"
+MARKERS = "osD^vP"
+_MOST_LETTERS = 24
+
+
+def short(name: str) -> str:
+    """A name cut in the middle, so that it cannot squeeze a plot away."""
+    half = _MOST_LETTERS // 2
+    return name if len(name) <= _MOST_LETTERS else f"{name[:half]}…{name[1 - half :]}"
+
+
+def round_ticks(most: int) -> MaxNLocator:
+    return MaxNLocator(most, steps=[1, 2, 5, 10])
+
+
+def region_panels(count: int, bars: float) -> tuple[Figure, list[Axes]]:
+    """Panels as wide as their bars need, side by side as far as they fit a page."""
+    width = min(max(0.75 + 0.23 * bars, 2.0), 9.0)
+    columns = max(1, int(9 // width))
+    columns = math.ceil(count / math.ceil(count / columns))
+    return panels(count, columns, width, 2.2)
+
+
+def draw_bars(
+    axes: Axes,
+    regions: Sequence[str],
+    series: Mapping[str, ByRegion],
+    colours: Sequence[str] = COLOURS,
+) -> None:
+    """For each region, a bar for each series, with its standard error and the subjects."""
+    width = 0.76 / len(series)
+    for index, (name, values) in enumerate(series.items()):
+        offset, label = (index - (len(series) - 1) / 2) * width, short(name)
+        colour = colours[index % len(colours)]
+        for x, region in enumerate(regions):
+            bar_with_subjects(axes, x + offset, values.get(region, ()), colour, 0.92 * width)
+        axes.fill_between([], [], color=colour, alpha=0.55, linewidth=0, label=label, gid=IN_LEGEND)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set_xlim(-0.7, len(regions) - 0.3)
+    axes.yaxis.set_major_locator(round_ticks(5))
+    name_ticks(axes, [short(region) for region in regions])
+
+
+def draw_stars(axes: Axes, p_values: Sequence[float]) -> None:
+    """Mark the significance of positions 0, 1, ... in a row above the data."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.08 * (high - low))
+    for x, p in enumerate(p_values):
+        if mark := stars(p):
+            axes.text(x, 0.99, mark, ha="center", va="top", transform=axes.get_xaxis_transform())
+
+
+def legend_above(figure: Figure, axes: Axes) -> None:
+    """One legend for all panels, from the labelled marks of one. Any name may be a label."""
+    named = [mark for mark in (*axes.collections, *axes.lines) if mark.get_gid() == IN_LEGEND]
+    labels = [str(mark.get_label()) for mark in named]
+    columns = max(1, int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, labels)))))
+    figure.legend(named, labels, loc="outside upper center", ncols=columns)
+
+
+def line_colours(count: int) -> list[Any]:
+    """A colour of its own for each of some lines."""
+    if count <= len(COLOURS):
+        return [*COLOURS[:-1], GREY][:count]  # the last is too pale for a line
+    return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+
+
+def mean_and_error(values: Any) -> tuple[float, float]:
+    known = np.asarray(values, dtype=float)[np.isfinite(values)]
+    error = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else np.nan
+    return (known.mean() if len(known) else np.nan), error
