@@ -67,7 +67,7 @@ def write_page(
 def _read_section(file: Path, several_tasks: bool) -> dict[str, Any]:
     section: dict[str, Any] = read_json(file)["Section"]
     entities = BidsFile.parse(file).entities
-    if several_tasks and "task" in entities:
+    if several_tasks and entities.get("task"):
         section["title"] += f" (task {entities['task']})"
     return section | {"id": file.stem, "folder": file.parent, "subject": entities.get("sub")}
 
