@@ -84,6 +84,9 @@ glm:
   # An image of the voxels to analyse; null is SPM's implicit mask, within fMRIPrep's brain masks
   # where those are used.
   mask: null
+  # Where a subject's runs are stored as 16-bit integers and take more than this when unpacked, the
+  # residuals are 16-bit too, which halves their file.
+  compact_above_gb: 2
   # Confound regressors.
   confounds:
     # A table for each run, with `{subject}` and `{stem}` filled in; null is the table from

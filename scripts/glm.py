@@ -1,24 +1,12 @@
 """Fit one subject's first level."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from repflow.glm import fit_first_level, mean_effects, percent_signal_change
 from repflow.inputs.design import RunInputs, read_design
 from repflow.io import first_level
-from repflow.io.images import read_header, read_image, read_mask, write_image
-from repflow.progress import Progress
+from repflow.io.images import read_header, read_mask, write_image
 from repflow.workflow.job import running
-
-
-def read_runs(runs: list[dict[str, Any]], progress: Progress) -> Iterator[NDArray[Any]]:
-    for done, run in enumerate(runs):
-        progress(done, len(runs) + 1)
-        yield read_image(run["bold"]).data[..., run["skip"] :]
-
 
 with running() as job:
     settings, runs, output = job.settings.glm, job.given["runs"], job.output
@@ -27,9 +15,10 @@ with running() as job:
     mask = job.given["mask"] and read_mask(job.given["mask"], grid)
     brains = [read_mask(run["brain"], grid) for run in runs if run["brain"]]
     brain = np.logical_and.reduce(brains) if brains else None
-    data = read_runs(runs, job.progress)
+    files = [(run["bold"], run["skip"]) for run in runs]
+    data, dtype = first_level.read_runs(files, settings.compact_above_gb, job.progress)
     with output.residuals.open("w+b") as file:
-        buffer = first_level.NpyBuffer(file)
+        buffer = first_level.NpyBuffer(file, dtype)
         fit = fit_first_level(data, designs, settings.noise, settings.scaling, mask, brain, buffer)
 
     effects, place = mean_effects(fit), (fit.mask, grid.affine)

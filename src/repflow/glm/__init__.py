@@ -5,10 +5,12 @@ from repflow.glm.design import Condition, Design, Regressor, design_matrix
 from repflow.glm.effects import Effects, magnitude, mean_effects, percent_signal_change
 from repflow.glm.fit import FirstLevel, fit_first_level
 from repflow.glm.hrf import Hrf
+from repflow.glm.series import Counts
 
 __all__ = [
     "Condition",
     "ContrastMap",
+    "Counts",
     "Design",
     "Effects",
     "FirstLevel",

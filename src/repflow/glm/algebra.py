@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
+Single = NDArray[np.float32]
 
 # Confound tables are rounded to some eight digits, which must not hide a dependence.
 RANK_TOLERANCE = 1e-7

@@ -9,9 +9,8 @@ from typing import Literal
 import numpy as np
 
 from repflow.errors import InputError, suggest
-from repflow.glm.algebra import Matrix, orthonormal_basis
+from repflow.glm.algebra import Matrix, Single, orthonormal_basis
 from repflow.glm.effects import Effects
-from repflow.glm.series import Single
 
 _QUOTED = re.compile(r"""(['"`])(.*?)\1""")
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?=$|[\s+\-*/()])")

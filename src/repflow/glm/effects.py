@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.glm.algebra import Matrix
+from repflow.glm.algebra import Matrix, Single
 from repflow.glm.fit import FirstLevel
-from repflow.glm.series import Single
 from repflow.ordering import natural_order
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from repflow.glm.algebra import Matrix, pseudoinverse, without
+from repflow.glm.algebra import Matrix, Single, pseudoinverse, without
 from repflow.glm.design import Design, Regressor
 from repflow.glm.noise import Noise, NoiseModel, estimate_noise, white_noise
 from repflow.glm.pooling import pooled_moments, pooled_voxels
 from repflow.glm.scaling import Scaling
-from repflow.glm.series import Buffer, Masking, MemoryBuffer, Series, Single, gather_series, spans
+from repflow.glm.series import Buffer, Counts, Masking, MemoryBuffer, Series, gather_series, spans
 
 SAMPLE_VOXELS = 500
 
@@ -50,6 +50,7 @@ class FirstLevel:
     betas : (regressors of all runs, voxels)
     resms : (voxels,) residual sum of squares over `df`
     residuals : (voxels, volumes of all runs) whitened and filtered
+    residual_steps : (voxels,) what one unit of `residuals` is worth: 1, unless the buffer is int16
     sample : (volumes of all runs, about 500) centred series from all over the mask, for checks
     """
 
@@ -58,7 +59,8 @@ class FirstLevel:
     pooled: NDArray[np.bool_]
     betas: Single
     resms: Single
-    residuals: Single
+    residuals: NDArray[Any]
+    residual_steps: Matrix
     sample: Single
 
     @property
@@ -87,7 +89,7 @@ class FirstLevel:
 
 
 def fit_first_level(
-    runs: Iterable[NDArray[Any]],
+    runs: Iterable[NDArray[Any] | Counts],
     designs: Sequence[Design],
     noise: NoiseModel = "fast",
     scaling: Scaling = "run",
@@ -104,7 +106,8 @@ def fit_first_level(
     mask : on the runs' grid; None is SPM's implicit mask. Voxels that are constant in a run or
         ever not finite are left out either way.
     within : a limit to the implicit mask, such as the brain
-    buffer : where the series, and then the residuals, are kept; by default in memory
+    buffer : where the series, and then the residuals, are kept; by default in memory. One of
+        int16 takes only runs of int16.
     """
     series = gather_series(runs, designs, scaling, Masking(mask, within), buffer or MemoryBuffer())
     if noise == "ols":
@@ -114,11 +117,12 @@ def fit_first_level(
         pooled = pooled_voxels(series, designs, noise)
         covariances = estimate_noise(noise, pooled_moments(series, designs, pooled), designs)
     models = tuple(map(run_model, designs, covariances))
-    betas, squares, residuals, sample = _solve(series, models)
+    betas, squares, residuals, steps, sample = _solve(series, models)
     analysed = series.candidates.copy()
     analysed[series.candidates] = series.usable
-    resms = squares / np.float32(sum(model.trace for model in models))
-    return FirstLevel(models, analysed, pooled[series.usable], betas, resms, residuals, sample)
+    resms = (squares / sum(model.trace for model in models)).astype(np.float32)
+    pooled = pooled[series.usable]
+    return FirstLevel(models, analysed, pooled, betas, resms, residuals, steps, sample)
 
 
 def run_model(design: Design, noise: Noise) -> RunModel:
@@ -140,24 +144,33 @@ def run_model(design: Design, noise: Noise) -> RunModel:
     )
 
 
-def _solve(series: Series, models: Sequence[RunModel]) -> tuple[Single, ...]:
-    """Betas, residual sums of squares, residuals (which replace the series) and a sample."""
+def _solve(series: Series, models: Sequence[RunModel]) -> tuple[NDArray[Any], ...]:
+    """Betas, residual sums of squares, residuals (which replace the series), their steps, and a
+    sample."""
+    from repflow.glm.kernels import quantise
+    from repflow.glm.solver import Solver
+
+    solvers = [Solver(model.design, model.noise) for model in models]
     runs = spans(series.run_lengths)
     rows = spans(len(model.estimator) for model in models)
     voxels, volumes = int(series.usable.sum()), runs[-1].stop
     betas = np.empty((rows[-1].stop, voxels), dtype=np.float32)
-    squares = np.empty(voxels, dtype=np.float32)
+    squares, steps = np.empty(voxels, dtype=np.float32), np.ones(voxels)
     stride, sample, done = max(voxels // SAMPLE_VOXELS, 1), [], 0
     for indices, values in series.blocks(series.usable):
         block = slice(done, done + len(indices))
         residuals = np.empty((len(indices), volumes), dtype=np.float32)
-        for model, run, row in zip(models, runs, rows, strict=True):
-            betas[row, block] = model.estimator @ values[run]
-            np.matmul(values[run].T, model.residual_former.T, out=residuals[:, run])
+        for solver, run, row, means in zip(solvers, runs, rows, series.means, strict=True):
+            mean = means[indices]
+            betas[row, block] = solver(values[run], series.factors[run], mean, residuals, run.start)
+            betas[row.stop - 1, block] += mean  # centring changed only the constant's estimate
         squares[block] = np.vecdot(residuals, residuals)
-        sample.append(values[:, -done % stride :: stride].copy())
-        series.buffer.write(done * volumes, residuals)
+        sample.append(values[:, -done % stride :: stride].T.copy())
+        stored = residuals
+        if series.buffer.dtype == np.int16:
+            stored = np.empty(residuals.shape, np.int16)
+            steps[block] = quantise(residuals, stored)
+        series.buffer.write(done * volumes, stored)
         done = block.stop
-    # Centring a run changed only the estimate of its constant.
-    betas[[row.stop - 1 for row in rows]] += series.means[:, series.usable]
-    return betas, squares, series.buffer.finish((voxels, volumes)), np.hstack(sample)
+    centred = series.centred(np.flatnonzero(series.usable)[::stride], np.vstack(sample).T)
+    return betas, squares, series.buffer.finish((voxels, volumes)), steps, centred

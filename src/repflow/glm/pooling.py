@@ -58,7 +58,7 @@ def pooled_moments(
     """Per run, the mean outer product of the pooled series, each over its residual SD."""
     runs = spans(series.run_lengths)
     sums = [np.zeros((length, length)) for length in series.run_lengths]
-    for voxels, values in series.blocks(pooled):
+    for voxels, values in series.batches(pooled):
         weights = np.sqrt(_residual_df(designs) / series.unexplained[voxels])
         standardised = values * weights.astype(np.float32)
         for run, total in zip(runs, sums, strict=True):

@@ -1,6 +1,6 @@
 """Global signal: the scaling of a run, and SPM's implicit mask."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,22 +12,19 @@ Scaling = Literal["run", "volume", "none"]
 MASK_THRESHOLD = 0.8
 
 
-def global_signal(series: NDArray[np.float32], label: str) -> NDArray[np.float64]:
-    """(volumes,) the mean of the voxels that exceed an eighth of their volume's mean."""
+def global_signal(series: NDArray[Any], label: str) -> NDArray[np.float64]:
+    """(volumes,) the mean of the finite voxels that exceed an eighth of their volume's mean."""
+    from repflow.glm.kernels import mean_above
+
     signal = np.zeros(len(series))
     for index, volume in enumerate(series):
-        total = volume.sum()
-        if not np.isfinite(total):
-            volume = volume[np.isfinite(volume)]
-            total = volume.sum()
-        bright = volume > total / max(volume.size, 1) / 8
-        if total <= 0 or not bright.any():
+        if not (mean := mean_above(volume, -np.inf)) > 0:
             raise InputError(
                 f"{label}: volume {index + 1} is empty or has no positive mean, so it cannot be "
                 "scaled or masked. If the data are centred or standardised, set glm.scaling to "
                 "none and give glm.mask; otherwise exclude the run."
             )
-        signal[index] = (volume * bright).sum() / np.count_nonzero(bright)
+        signal[index] = mean_above(volume, mean / 8)
     return signal
 
 
@@ -37,14 +34,11 @@ def scale_factors(signal: NDArray[np.float64], scaling: Scaling) -> NDArray[np.f
     return (100 / level).astype(np.float32)
 
 
-def implicit_mask(series: NDArray[np.float32], signal: NDArray[np.float64]) -> NDArray[np.bool_]:
+def implicit_mask(series: NDArray[Any], signal: NDArray[np.float64]) -> NDArray[np.bool_]:
     """(voxels,) those that no volume has at or below 80% of its global signal.
 
     A value that is not a number does not count against a voxel, unless it never has another.
     """
-    dim = np.zeros(series.shape[1], dtype=bool)
-    known = np.zeros(series.shape[1], dtype=bool)
-    for volume, level in zip(series, signal, strict=True):
-        dim |= volume <= np.float32(MASK_THRESHOLD * level)
-        known |= volume == volume
-    return known & ~dim
+    from repflow.glm.kernels import always_above
+
+    return always_above(series, (MASK_THRESHOLD * signal).astype(np.float32))

@@ -28,14 +28,19 @@ class Estimates:
         return np.argwhere(self.mask) * np.linalg.norm(self.affine[:3, :3], axis=0)
 
 
+def read_noise(residuals: Path, noise: Path) -> Noise:
+    """A first level's `residuals.npy`, which stays on disk, memory-mapped, and its `noise.npz`."""
+    with np.load(noise) as saved:
+        return Noise(np.load(residuals, mmap_mode="r"), float(saved["df"]), saved["residual_steps"])
+
+
 def read_estimates(
     betas: Path, labels: Path, mask: Path, residuals: Path, noise: Path
 ) -> Estimates:
-    """The residuals stay on disk, memory-mapped."""
     grid, table = read_volume(mask), read_table(labels, required=["run", "condition"])
     inside = grid.data > 0
     with np.load(noise) as saved:
-        df, covariance = float(saved["df"]), saved["beta_covariance"]
+        covariance = saved["beta_covariance"]
     patterns = Patterns(
         read_masked(betas, inside),
         table.text("condition"),
@@ -43,7 +48,7 @@ def read_estimates(
         covariance,
         np.flatnonzero(inside),
     )
-    return Estimates(patterns, Noise(np.load(residuals, mmap_mode="r"), df), inside, grid.affine)
+    return Estimates(patterns, read_noise(residuals, noise), inside, grid.affine)
 
 
 def read_activity(image: Path, labels: Path, estimates: Estimates) -> NDArray[Any]:

@@ -1,16 +1,18 @@
 """The files of a first level."""
 
+import math
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from repflow.glm import ContrastMap, Effects, FirstLevel
+from repflow.glm import ContrastMap, Counts, Effects, FirstLevel
 from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
 from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.images import read_image, read_volume, write_image
+from repflow.io.images import integer_step, read_header, read_image, read_volume, write_image
 from repflow.io.names import file_label
 from repflow.io.tables import read_table, write_table
 
@@ -42,34 +44,58 @@ SUMMARY_COLUMNS = {
 }
 
 
+def read_runs(
+    runs: Sequence[tuple[Path, int]], compact_above_gb: float, progress: Callable[[int, int], None]
+) -> tuple[Iterator[NDArray[Any] | Counts], DTypeLike]:
+    """Each run in turn, less so many first volumes, and the type in which to keep them.
+
+    That is int16 where all runs are stored so, and they are larger than the limit when unpacked.
+    """
+    steps = [integer_step(path) for path, _ in runs]
+    size = sum(2 * math.prod(read_header(path).shape) for path, _ in runs)
+    is_compact = all(steps) and size > 1e9 * compact_above_gb
+
+    def read(index: int) -> NDArray[Any] | Counts:
+        progress(index, len(runs) + 1)
+        (path, skip), step = runs[index], steps[index]
+        if is_compact and step:
+            return Counts(read_image(path, np.int16, scaled=False).data[..., skip:], step)
+        return read_image(path).data[..., skip:]
+
+    return map(read, range(len(runs))), np.int16 if is_compact else np.float32
+
+
 class NpyBuffer:
     """The fit's buffer as a file, which ends as the `.npy` of the residuals.
 
     It is read and written rather than mapped, so that it takes no memory from the job.
     """
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, dtype: DTypeLike = np.float32) -> None:
+        self._file, self.dtype = file, np.dtype(dtype)
+
+    def _position(self, index: int) -> int:
+        return _NPY_HEADER_BYTES + self.dtype.itemsize * index
 
     def reserve(self, size: int) -> None:
-        self._file.truncate(_NPY_HEADER_BYTES + 4 * size)
+        self._file.truncate(self._position(size))
 
-    def read(self, start: int, size: int) -> NDArray[np.float32]:
-        self._file.seek(_NPY_HEADER_BYTES + 4 * start)
-        return np.frombuffer(self._file.read(4 * size), dtype=np.float32)
+    def read(self, start: int, size: int) -> NDArray[Any]:
+        self._file.seek(self._position(start))
+        return np.fromfile(self._file, self.dtype, size)
 
-    def write(self, start: int, values: NDArray[np.float32]) -> None:
-        self._file.seek(_NPY_HEADER_BYTES + 4 * start)
+    def write(self, start: int, values: NDArray[Any]) -> None:
+        self._file.seek(self._position(start))
         self._file.write(values.ravel().data)
 
-    def finish(self, shape: tuple[int, int]) -> NDArray[np.float32]:
+    def finish(self, shape: tuple[int, int]) -> NDArray[Any]:
         self.reserve(shape[0] * shape[1])
         self._file.seek(0)
-        header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
+        header = {"descr": self.dtype.str, "fortran_order": False, "shape": shape}
         npy.write_array_header_1_0(self._file, header)
         assert self._file.tell() == _NPY_HEADER_BYTES
         self._file.flush()
-        return np.memmap(self._file, np.float32, "r", _NPY_HEADER_BYTES, shape)
+        return np.memmap(self._file, self.dtype, "r", _NPY_HEADER_BYTES, shape)
 
 
 def write_masked(
@@ -98,6 +124,7 @@ def write_betas(
     np.savez(
         noise,
         df=fit.df,
+        residual_steps=fit.residual_steps,
         effective_df=fit.effective_df,
         run_lengths=[model.design.volumes for model in fit.models],
         temporal_covariance=np.concatenate([model.noise.values for model in fit.models]),

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -118,8 +118,21 @@ def _check_position(path: Path, header: Any) -> None:
         warn(f"{path}: the qform and the sform disagree. The sform was used, as in SPM.")
 
 
-def read_image(path: Path, dtype: DTypeLike = np.float32) -> Image:
-    """An image with its scaling applied: three axes, or four when it has several volumes."""
+def integer_step(path: Path) -> float | None:
+    """What one unit is worth, if the image is stored as int16 with no offset."""
+    image = _open(path)
+    if not isinstance(image, nib.Nifti1Image):
+        return None
+    stored: Any = image.dataobj
+    is_counted = stored.dtype.name == "int16" and stored.inter == 0 and stored.slope > 0
+    return float(stored.slope) if is_counted else None
+
+
+def read_image(path: Path, dtype: DTypeLike = np.float32, scaled: bool = True) -> Image:
+    """An image with three axes, or four when it has several volumes.
+
+    Its scaling is applied, unless `scaled` is false, which suits an image with an `integer_step`.
+    """
     image = _open(path)
     shape = _shape(image)
     with _damage_named(path):
@@ -128,7 +141,7 @@ def read_image(path: Path, dtype: DTypeLike = np.float32) -> Image:
             return Image(np.asfortranarray(data), np.array(image.affine, dtype=float))
         data = np.empty(shape, dtype=dtype, order="F")
         volumes = data.T.reshape(-1, math.prod(shape[:3]))
-        for index, values in enumerate(_each_volume(path, image)):
+        for index, values in enumerate(_each_volume(path, image, scaled)):
             volumes[index] = values
     return Image(data, np.array(image.affine, dtype=float))
 
@@ -143,11 +156,11 @@ def read_masked(path: Path, mask: NDArray[np.bool_]) -> NDArray[np.float32]:
         return np.array([values[voxels] for values in _each_volume(path, image)], np.float32)
 
 
-def _each_volume(path: Path, image: Any) -> Iterator[NDArray[Any]]:
-    """A NIfTI image's scaled volumes, flat, one at a time, so that a run is in memory only once."""
+def _each_volume(path: Path, image: Any, scaled: bool = True) -> Iterator[NDArray[Any]]:
+    """A NIfTI image's volumes, flat, one at a time, so that a run is in memory only once."""
     stored, shape = image.dataobj, _shape(image)
     volume_bytes = math.prod(shape[:3]) * stored.dtype.itemsize
-    unscaled = stored.slope == 1 and stored.inter == 0
+    unscaled = not scaled or (stored.slope == 1 and stored.inter == 0)
     with igzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
         file.read(stored.offset)
         for _ in range(math.prod(shape[3:])):
@@ -159,11 +172,11 @@ def _each_volume(path: Path, image: Any) -> Iterator[NDArray[Any]]:
         file.read(1)  # reaching the end makes gzip verify its checksum
 
 
-def read_volume(path: Path, dtype: DTypeLike = np.float32) -> Image:
+def read_volume(path: Path) -> Image:
     """An image that must be a single volume."""
     if len(shape := _shape(_open(path))) > 3:
         raise InputError(f"{path} has {shape[3]} volumes where one is needed. Give a 3D image.")
-    return read_image(path, dtype)
+    return read_image(path)
 
 
 def read_mask(
@@ -196,20 +209,23 @@ def write_image(
 ) -> None:
     """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit.
 
-    With a `step`, `data` are integers that count it. The same data always give the same bytes.
+    With a `step`, a run is rounded to int16 counts of it. The same data always give the same bytes.
     """
     data = data.view(np.uint8) if data.dtype == bool else data
-    dtype = dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
+    dtype = np.int16 if step else dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
     image = nib.Nifti1Image(data, affine, dtype=dtype)
     image.header.set_xyzt_units("mm", "sec")
-    if step is not None:
-        image.header.set_slope_inter(step, 0)
     if tr is not None:
         image.header["pixdim"][4] = tr
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        if path.suffix != ".gz":
+    with ExitStack() as stack:
+        file: Any = stack.enter_context(path.open("wb"))
+        if path.suffix == ".gz":
+            file = stack.enter_context(igzip.IGzipFile("", "wb", 1, fileobj=file, mtime=0))
+        if not step:
             image.to_stream(file)
             return
-        with igzip.IGzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
-            image.to_stream(packed)
+        image.header.set_slope_inter(step, 0)
+        image.header.write_to(file)
+        for volume in data.T:  # so that the run is in memory only once
+            file.write(np.rint(volume / step).astype(np.int16).tobytes())

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from repflow.glm.noise import Noise
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
+from repflow.io.estimates import read_noise
 from repflow.io.images import read_masked, read_volume
 from repflow.io.tables import read_table
 from repflow.positional.audit import Summary
@@ -51,9 +52,9 @@ class VoxelReader:
         inside = read_volume(mask).data > 0
         self._indices = np.flatnonzero(inside)
         self._effects = read_masked(effects, inside)
-        self._residuals = np.load(residuals, mmap_mode="r")
+        self._noise = read_noise(residuals, noise)
         with np.load(noise) as saved:
-            self._names, self._df = saved["effect_names"].tolist(), float(saved["df"])
+            self._names = saved["effect_names"].tolist()
 
     def effects(self, voxels: NDArray[np.int64]) -> dict[str, Array]:
         """Each task regressor's pattern."""
@@ -62,9 +63,10 @@ class VoxelReader:
 
     def noise(self, voxels: NDArray[np.int64], least: int) -> NDArray[Any]:
         """(time points, voxels) whitened residuals, scaled to the noise's variance."""
-        points = self._residuals.shape[1]
-        spaced = self._residuals[:, :: max(points // max(least, _NOISE_SAMPLES), 1)]
-        return spaced[np.searchsorted(self._indices, voxels)].T * (points / self._df) ** 0.5
+        noise, rows = self._noise, np.searchsorted(self._indices, voxels)
+        spaced = noise.residuals[:, :: max(noise.time_points // max(least, _NOISE_SAMPLES), 1)]
+        scale = np.sqrt(noise.squared_steps(rows) * noise.time_points / noise.df)
+        return spaced[rows].T * scale.astype(np.float32)
 
 
 def measure_rows(data: Sequences, observed: Summary, timing: Summary) -> Iterator[dict[str, Any]]:

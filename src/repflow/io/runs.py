@@ -42,10 +42,5 @@ def write_corrected_run(path: Path, data: Array, affine: Array, tr: float, signa
     """Write int16, a third of the size, if its steps can be lost in the noise; else float32."""
     quiet = np.quantile(signal.deviation[signal.brain], 0.05)
     step = float(2 ** np.floor(np.log2(quiet / _STEPS_PER_DEVIATION)))
-    if max(-data.min(), data.max()) / step >= np.iinfo(np.int16).max:
-        write_image(path, data, affine, tr)
-        return
-    steps = np.empty(data.shape, np.int16, order="F")
-    for volume, rounded in zip(data.T, steps.T, strict=True):
-        rounded[:] = np.rint(volume / step)
-    write_image(path, steps, affine, tr, step=step)
+    fits = max(-data.min(), data.max()) / step < np.iinfo(np.int16).max
+    write_image(path, data, affine, tr, step=step if fits else None)

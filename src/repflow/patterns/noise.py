@@ -25,10 +25,17 @@ _SINGULAR = 1e-10
 @dataclass(frozen=True)
 class Noise:
     """Temporally whitened residuals of all runs, (voxels, time points), and their effective
-    degrees of freedom. The array may be memory-mapped: it is read a few voxels at a time."""
+    degrees of freedom. The array may be memory-mapped: it is read a few voxels at a time.
+
+    `steps` (voxels,) says what one unit of each voxel's residuals is worth, if that is not 1.
+    """
 
     residuals: NDArray[Any]
     df: float
+    steps: Array | None = None
+
+    def squared_steps(self, voxels: NDArray[np.intp]) -> Array:
+        return np.ones(len(voxels)) if self.steps is None else self.steps[voxels] ** 2
 
     @property
     def time_points(self) -> int:
@@ -40,7 +47,7 @@ class Noise:
         with np.errstate(invalid="ignore"):
             for part, block in self._centred(voxels):
                 variance[part] = np.einsum("pt,pt->p", block, block) / self.df
-        return np.where(variance > 0, variance, np.nan)
+        return np.where(variance > 0, variance * self.squared_steps(voxels), np.nan)
 
     def unit_blocks(self, voxels: NDArray[np.intp]) -> Iterator[tuple[slice, Array]]:
         """Consecutive blocks of z, the centred residuals scaled to a unit sum of squares."""

@@ -90,6 +90,12 @@ class GlmSettings(Section):
         description="An image of the voxels to analyse; null is SPM's implicit mask, "
         "within fMRIPrep's brain masks where those are used.",
     )
+    compact_above_gb: float = Field(
+        2,
+        ge=0,
+        description="Where a subject's runs are stored as 16-bit integers and take more than this "
+        "when unpacked, the residuals are 16-bit too, which halves their file.",
+    )
     confounds: ConfoundSettings = Field(ConfoundSettings(), description="Confound regressors.")
     contrasts: dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(
         {},

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,7 +68,7 @@ def searchlight(
     check_options(betas.Y, noise, normalisation, shrinkage)
     _check_design(betas, neighbourhoods, coordinates, pair_weights)
     terms = distance_terms(betas, pair_weights)
-    noise = Noise(np.asarray(noise.residuals), noise.df)
+    noise = replace(noise, residuals=np.asarray(noise.residuals))
     neighbourhoods, coordinates = neighbourhoods.astype(np.int32), np.asarray(coordinates, float)
     outputs = np.full((len(neighbourhoods), len(terms.known)), np.nan, dtype=np.float32)
     with ThreadPoolExecutor(threads) as pool:
@@ -152,12 +152,15 @@ class _Job:
             rows,
         )
 
+    def _variance(self, tile: Tile) -> Doubles:
+        return self.squares[tile.voxels] * self.noise.squared_steps(tile.voxels) / self.noise.df
+
     def _columns(self, tile: Tile) -> Floats:
         betas = self.betas.take(tile.voxels, axis=1)
         if self.terms.ignores_common_pattern:
             betas -= betas.mean(axis=0)  # spares float32 a difference of large numbers
         if self.normalisation != "none":
-            betas *= np.sqrt(self.noise.df / self.squares[tile.voxels])
+            betas *= self._variance(tile) ** -0.5
         columns = (self.terms.mixing @ betas).reshape(-1, WIDTH, len(tile.voxels))
         return np.ascontiguousarray(columns.swapaxes(1, 2), dtype=np.float32)
 
@@ -167,10 +170,10 @@ class _Job:
             return (np.empty(0, np.float32), np.empty((0, 0), np.uint32)), np.ones(
                 len(tile.centres)
             )
-        squares = self.squares[tile.voxels]
+        squares, variance = self.squares[tile.voxels], self._variance(tile)
         estimator = self.shrinkage if isinstance(self.shrinkage, str) else "auto"
         mean, scale, emphasis = np.array(
-            [self.mean[tile.voxels], squares**-0.5, voxel_emphasis(estimator, squares)], np.float32
+            [self.mean[tile.voxels], squares**-0.5, voxel_emphasis(estimator, variance)], np.float32
         )
         correlations, power, own_power = correlate(
             self.noise.residuals, tile.voxels, mean, scale, emphasis, tile.members, tile.sizes

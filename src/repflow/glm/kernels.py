@@ -1,0 +1,114 @@
+"""The first level's passes over all data, each in one sweep. Series are float32 or int16."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from repflow.glm.algebra import Matrix, Single
+
+_ANY_ORDER = {"reassoc", "contract"}  # lets sums be vectorised, and still honours NaN
+
+
+@njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
+def mean_above(volume: NDArray[Any], threshold: float) -> float:
+    """The mean of the finite values above a threshold; NaN if there are none."""
+    total, count = 0.0, 0
+    for index in range(len(volume)):
+        value = np.float64(volume[index])
+        counts = (value > threshold) & (value < np.inf)
+        total += value if counts else 0.0
+        count += int(counts)
+    return total / count if count else np.nan
+
+
+@njit(cache=True, nogil=True)
+def always_above(series: NDArray[Any], thresholds: Single) -> NDArray[np.bool_]:
+    """(voxels,) those with some value above its volume's threshold, and none at or below it."""
+    above, below = np.zeros(series.shape[1], np.bool_), np.zeros(series.shape[1], np.bool_)
+    for time in range(len(series)):
+        volume, threshold = series[time], thresholds[time]
+        for voxel in range(len(volume)):
+            above[voxel] |= volume[voxel] > threshold
+            below[voxel] |= volume[voxel] <= threshold
+    return above & ~below
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def centre(values: NDArray[Any], factors: Single, centred: Single) -> tuple[Single, Single, Any]:
+    """Fill `centred` with (volumes, voxels) `values`, scaled by volume and less their means.
+
+    Returns each voxel's mean, its centred sum of squares, and whether it varies before scaling.
+    """
+    volumes, voxels = values.shape
+    mean, squares = np.zeros(voxels, np.float32), np.zeros(voxels, np.float32)
+    varies, first = np.zeros(voxels, np.bool_), values[0]
+    origin = first * factors[0]  # sums of differences keep the digits that sums of values lose
+    for time in range(volumes):
+        volume, factor = values[time], factors[time]
+        for voxel in range(voxels):
+            mean[voxel] += volume[voxel] * factor - origin[voxel]
+            varies[voxel] |= volume[voxel] != first[voxel]
+    mean = origin + mean / np.float32(volumes)
+    for time in range(volumes):
+        volume, factor, target = values[time], factors[time], centred[time]
+        for voxel in range(voxels):
+            value = volume[voxel] * factor - mean[voxel]
+            target[voxel] = value
+            squares[voxel] += value * value
+    return mean, squares, varies
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def fold(
+    values: NDArray[Any], factors: Single, mean: Single, weights: Single, even: Single, odd: Single
+) -> None:
+    """Sums and differences of each volume and its mirror in time: scaled, centred and weighted."""
+    for time in range(len(even)):
+        mirror = len(values) - 1 - time
+        early, late, sums, differences = values[time], values[mirror], even[time], odd[time]
+        early_factor, late_factor = factors[time], factors[mirror]
+        early_weight, late_weight = weights[time], weights[mirror]
+        for voxel in range(len(mean)):
+            first = (early[voxel] * early_factor - mean[voxel]) * early_weight
+            second = (late[voxel] * late_factor - mean[voxel]) * late_weight
+            sums[voxel], differences[voxel] = first + second, first - second
+
+
+@njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
+def unfold(even: Single, odd: Single, series: Single, start: int, stop: int) -> None:
+    """Write (voxels, half the volumes) parts into the columns `start` to `stop` of `series`."""
+    half = even.shape[1]
+    for voxel in range(len(even)):
+        sums, differences = even[voxel], odd[voxel]
+        early, late = series[voxel, start : start + half], series[voxel, stop - half : stop]
+        for time in range(half):
+            early[time] = sums[time] + differences[time]
+        for time in range(half):
+            mirror = np.uintp(half - 1 - time)
+            late[time] = sums[mirror] - differences[mirror]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def quantise(series: Single, counts: NDArray[np.int16]) -> Matrix:
+    """Fill `counts` with each voxel's series, rounded to the whole range of int16.
+
+    Returns the (voxels,) steps that give the series back, with their sums of squares unchanged.
+    """
+    steps = np.ones(len(series))
+    for voxel in range(len(series)):
+        values, rounded, largest = series[voxel], counts[voxel], np.int32(0)
+        bits = values.view(np.int32)  # ordered as the magnitudes are, and quicker to compare
+        for time in range(len(values)):
+            largest = max(largest, bits[time] & np.int32(0x7FFFFFFF))
+        peak = np.int32(largest).view(np.float32)
+        gain, before, after = np.float32(32767 / peak if peak > 1e-30 else 0), 0.0, 0.0
+        for time in range(len(values)):
+            count = np.rint(values[time] * gain)
+            rounded[time] = np.int16(count)
+            before += np.float64(values[time]) ** 2
+            after += np.float64(count) ** 2
+        if after:
+            steps[voxel] = np.sqrt(before / after)
+    return steps
