@@ -28,8 +28,10 @@ from repflow.patterns.searchlight.correlation import (
 )
 from repflow.patterns.searchlight.simd import WIDTH
 from repflow.patterns.searchlight.terms import Terms, distance_terms
-from repflow.patterns.searchlight.tiles import Tile, make_tile, split_centres, union
+from repflow.patterns.searchlight.tiles import Tile, make_tile, split_centres, unfolded, union
 from repflow.patterns.searchlight.whitening import weighted_products
+
+_VOXELS_AT_ONCE = 256  # their betas stay in the cache while they are mixed
 
 
 def searchlight(
@@ -75,6 +77,7 @@ def searchlight(
         mean, squares = _voxel_moments(noise, union(neighbourhoods, betas.n_voxels), pool)
         _drop_unusable(neighbourhoods, (squares > 0) & np.isfinite(betas.Y).all(axis=0))
         job = _Job(betas.Y, noise, mean, squares, terms, normalisation, shrinkage)
+        coordinates = unfolded(neighbourhoods, coordinates)
         parts = split_centres(neighbourhoods, coordinates)
         results = pool.map(lambda part: job(make_tile(part, neighbourhoods, coordinates)), parts)
         done, singular, total = 0, 0, sum(map(len, parts))
@@ -152,16 +155,20 @@ class _Job:
             rows,
         )
 
-    def _variance(self, tile: Tile) -> Doubles:
-        return self.squares[tile.voxels] * self.noise.squared_steps(tile.voxels) / self.noise.df
+    def _variance(self, voxels: Indices) -> Doubles:
+        return self.squares[voxels] * self.noise.squared_steps(voxels) / self.noise.df
 
     def _columns(self, tile: Tile) -> Floats:
-        betas = self.betas.take(tile.voxels, axis=1)
+        parts = np.array_split(tile.voxels, len(tile.voxels) // _VOXELS_AT_ONCE + 1)
+        return np.concatenate([self._mixed(voxels) for voxels in parts], axis=1)
+
+    def _mixed(self, voxels: Indices) -> Floats:
+        betas = self.betas.take(voxels, axis=1)
         if self.terms.ignores_common_pattern:
             betas -= betas.mean(axis=0)  # spares float32 a difference of large numbers
         if self.normalisation != "none":
-            betas *= self._variance(tile) ** -0.5
-        columns = (self.terms.mixing @ betas).reshape(-1, WIDTH, len(tile.voxels))
+            betas *= self._variance(voxels) ** -0.5
+        columns = (self.terms.mixing @ betas).reshape(-1, WIDTH, len(voxels))
         return np.ascontiguousarray(columns.swapaxes(1, 2), dtype=np.float32)
 
     def _correlations(self, tile: Tile) -> tuple[Correlations, Doubles]:
@@ -170,7 +177,7 @@ class _Job:
             return (np.empty(0, np.float32), np.empty((0, 0), np.uint32)), np.ones(
                 len(tile.centres)
             )
-        squares, variance = self.squares[tile.voxels], self._variance(tile)
+        squares, variance = self.squares[tile.voxels], self._variance(tile.voxels)
         estimator = self.shrinkage if isinstance(self.shrinkage, str) else "auto"
         mean, scale, emphasis = np.array(
             [self.mean[tile.voxels], squares**-0.5, voxel_emphasis(estimator, variance)], np.float32

@@ -25,10 +25,11 @@ class Terms:
     ----------
     mixing : (columns, rows)
         Makes the columns that are to be whitened from the rows of the patterns.
-    blocks : (blocks, 2)
-        The strip of ROWS columns and the panel of WIDTH columns of each block of products.
-    weights : (outputs, blocks * ROWS * WIDTH)
-        Turns those products into outputs.
+    blocks : (blocks, 3)
+        The strip of ROWS columns and the panel of WIDTH columns of each block of products, by
+        rising panel, and the sum to which the block is added.
+    weights : (outputs, sums * ROWS * WIDTH)
+        Turns those sums into outputs.
     known : (outputs,) bool
         False for an output that needs a condition seen in only one run, or no pair at all.
     ignores_common_pattern : bool
@@ -82,12 +83,23 @@ def distance_terms(patterns: Patterns, pair_weights: NDArray[np.float64] | None)
         weights = sparse.csr_array(pair_weights) @ weights
         known = pair_weights.any(axis=1) & ~pair_weights[:, ~known].any(axis=1)
     weights.eliminate_zeros()
-    weights.sort_indices()
     ignores_common_pattern = bool(pairs.paired[pairs.known].all())
-    strips_and_panels = np.ascontiguousarray(blocks[::-1].T)
-    return Terms(
-        _mixing(patterns, pairs), strips_and_panels, weights, known, ignores_common_pattern
-    )
+    sums, weights = _merged(weights)
+    blocks = np.column_stack([blocks[1], blocks[0], sums])
+    return Terms(_mixing(patterns, pairs), blocks, weights, known, ignores_common_pattern)
+
+
+def _merged(weights: sparse.csr_array) -> tuple[list[int], sparse.csr_array]:
+    """Each block's sum, and the sums' weights. Blocks that weigh alike, as runs do, share a sum."""
+    by_column, size = weights.tocsc(), ROWS * WIDTH
+    sums, numbers, kept = [], dict[bytes, int](), []
+    for start in range(0, weights.shape[1], size):
+        own = by_column[:, start : start + size]
+        content = own.indptr.tobytes() + own.indices.tobytes() + own.data.tobytes()
+        sums.append(numbers.setdefault(content, len(numbers)))
+        if len(numbers) > len(kept):
+            kept.append(own)
+    return sums, sparse.hstack(kept, format="csc").tocsr()
 
 
 def _products(pairs: _Pairs) -> list[NDArray[Any]]:

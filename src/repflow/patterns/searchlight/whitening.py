@@ -43,12 +43,12 @@ def weighted_products(
     `columns` is (panels, tile's voxels, WIDTH). `blocks` and `weights` (as compressed rows) are
     those of `Terms`.
     """
-    n_panels = len(columns)
+    n_panels, n_sums = len(columns), blocks[:, 2].max() + 1
     n_square = -(-members.shape[1] // WIDTH)
     height = n_square * WIDTH
     panel_size = height * WIDTH
     work = aligned_zeros((n_square + n_panels) * panel_size)
-    triangles, products = aligned_zeros(height * ROWS), aligned_zeros(len(blocks) * ROWS * WIDTH)
+    triangles, products = aligned_zeros(height * ROWS), aligned_zeros(n_sums * ROWS * WIDTH)
     offsets = np.zeros(height, dtype=np.uint32)
     outputs = np.empty((len(members), len(weights[0]) - 1), dtype=np.float32)
     for centre in range(len(members)):
@@ -59,18 +59,18 @@ def weighted_products(
             if not _factor(work, triangles, len(own), height):
                 outputs[centre] = np.nan
                 continue
+        products[:], block = 0, 0
         for panel in range(n_panels):
             start = (n_square + panel) * panel_size
             _gather_columns(columns[panel], own, work[start : start + panel_size])
             for first in range(0, len(own) if is_correlated else 0, ROWS):
                 _eliminate(work, start, first, height)
                 substitute(work, start + first * WIDTH, triangles, first * ROWS)
-        products[:] = 0
-        for block in range(len(blocks)):
-            first, panel = blocks[block, 0] * ROWS, blocks[block, 1]
-            left = (n_square + first // WIDTH) * panel_size + first % WIDTH
-            right = (n_square + panel) * panel_size
-            add_products(products, block * ROWS * WIDTH, work, left, right, len(own), 1)
+            while block < len(blocks) and blocks[block, 1] == panel:  # while it is in the cache
+                first, total = blocks[block, 0] * ROWS, blocks[block, 2] * ROWS * WIDTH
+                left = (n_square + first // WIDTH) * panel_size + first % WIDTH
+                add_products(products, total, work, left, start, len(own), 1)
+                block += 1
         _weigh(products, weights, 1 / len(own), outputs[centre])
     return outputs
 
