@@ -1,15 +1,13 @@
 """Realignment beside `niimath -moco`: the same file in, the corrected run out, on one thread."""
 
 import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from timing import command_seconds, cpu_seconds
 
 from repflow.io.images import read_image, write_image
 from repflow.preprocess.geometry import rigid_matrix
@@ -21,26 +19,21 @@ from preprocess import scanner
 POSES, REPEATS = 8, 15
 
 
-def ours(path: Path) -> tuple[float, np.ndarray]:
-    start = time.process_time()
+def ours(path: Path) -> np.ndarray:
     image = read_image(path)
     run = correct_run(RawRun(image.data, image.affine))
     write_image(path.with_name("ours.nii"), run.data, image.affine)
-    return time.process_time() - start, run.motion
+    return run.motion
 
 
 def niimath(path: Path, centre: np.ndarray) -> tuple[float, np.ndarray]:
-    def spent() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
     # The command of that name is a Python wrapper, whose start would count against the peer.
     import niimath as package
 
     program = next((Path(package.__file__).parent / "bin").glob("niimath*"))
-    table, start = path.with_name("motion.1D"), spent()
+    table = path.with_name("motion.1D")
     command = [program, path, "-moco", "-1Dfile", table, "-gz", "0", path.with_name("peer.nii")]
-    subprocess.run(command, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
-    seconds = spent() - start
+    seconds = command_seconds(*command, repeats=2, env=os.environ | {"OMP_NUM_THREADS": "1"})
     # Degrees about I-S, R-L and A-P, then mm toward superior, left and posterior.
     motion = [
         rigid_matrix([-left, -back, up, 0, 0, 0])
@@ -60,8 +53,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = scanner.save(Path(folder) / "bold.nii", run, affine)
         results = {
-            "repflow": min((ours(path) for _ in range(3)), key=lambda result: result[0]),
-            "niimath": min((niimath(path, scanner.CENTRE) for _ in range(2)), key=lambda r: r[0]),
+            "repflow": cpu_seconds(lambda: ours(path), 3),
+            "niimath": niimath(path, scanner.CENTRE),
         }
     print(f"Realignment of {run.shape[3]} volumes of {shape}, moved up to 2 mm and 2 degrees")
     for name, (seconds, motion) in results.items():

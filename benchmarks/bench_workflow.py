@@ -4,15 +4,13 @@ Every figure is the CPU time of a whole command. The peer is Snakemake on a one-
 """
 
 import os
-import resource
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
+from timing import command_seconds
 
 from repflow.inputs.survey import Request
 from repflow.resources import PIPELINE
@@ -21,18 +19,6 @@ from repflow.workflow.study import PLAN_VARIABLE
 
 BIN = Path(sys.executable).parent
 RUNS = 10
-
-
-def seconds(*command: Any, repeats: int = 1, **options: Any) -> float:
-    def used() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    times = []
-    for _ in range(repeats):
-        before = used()
-        subprocess.run(list(map(str, command)), check=True, capture_output=True, **options)
-        times.append(used() - before)
-    return min(times)
 
 
 def write_dataset(bids: Path, subjects: int) -> None:
@@ -56,7 +42,7 @@ def write_dataset(bids: Path, subjects: int) -> None:
 def job_start(bids: Path, output: Path) -> float:
     """Snakemake as a node runs it, up to where the job's script would begin."""
     plan = make_plan(Request("bids", {"bids": bids}), output)
-    return seconds(
+    return command_seconds(
         *(BIN / "snakemake", "--snakefile", PIPELINE / "Snakefile", "--directory", output),
         *("--target-jobs", "reference:subject=1", "--allowed-rules", "reference"),
         *("--mode", "remote", "--cores", 1, "--force", "--nolock", "--dry-run"),
@@ -66,17 +52,19 @@ def job_start(bids: Path, output: Path) -> float:
 
 
 def main() -> None:
-    print(f"repflow --help: {seconds(BIN / 'repflow', '--help', repeats=5):.2f} s")
+    print(f"repflow --help: {command_seconds(BIN / 'repflow', '--help', repeats=5):.2f} s")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "Snakefile").write_text("rule a:\n    output: 'a'\n    shell: 'touch a'\n")
-        peer = seconds(BIN / "snakemake", "--dry-run", repeats=3, cwd=folder)
+        peer = command_seconds(BIN / "snakemake", "--dry-run", repeats=3, cwd=folder)
         print(f"Snakemake, one rule: {peer:.1f} s")
         print("subjects  first dry run  indexed dry run  a job's start  over Snakemake's")
         for subjects in (5, 50, 500):
             bids, output = folder / f"bids{subjects}", folder / f"out{subjects}"
             write_dataset(bids, subjects)
-            first, again = (seconds(BIN / "repflow", "run", bids, output, "-n") for _ in range(2))
+            first, again = (
+                command_seconds(BIN / "repflow", "run", bids, output, "-n") for _ in range(2)
+            )
             start = job_start(bids, output)
             print(
                 f"{subjects:8} {first:12.1f} s {again:14.1f} s {start:12.1f} s {start / peer:.2f}x"

@@ -2,19 +2,18 @@
 
     python benchmarks/full_size.py FOLDER
 
-It needs 40 GB in FOLDER and most of an hour, so `make bench` leaves it out.
+It needs 20 GB in FOLDER and a quarter of an hour, so `make bench` leaves it out.
 """
 
-import json
 import os
 import subprocess
 import sys
 import time
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import yaml
+from costs import cost, jobs_by_rule
 
 from repflow.io.atlases import fsaverage5
 from repflow.io.surfaces import read_mesh, write_mesh
@@ -52,14 +51,10 @@ def gigabytes(paths: list[Path]) -> float:
 
 
 def print_costs(output: Path) -> None:
-    jobs = defaultdict(list)
-    for path in output.glob("logs/**/*.json"):
-        jobs[path.relative_to(output).parts[1]].append(json.loads(path.read_text()))
-    print(f"{'rule':22} jobs    CPU s  peak GB  disk GB")
-    for rule, own in sorted(jobs.items(), key=lambda item: -sum(j["cpu_seconds"] for j in item[1])):
-        seconds, peak = sum(j["cpu_seconds"] for j in own), max(j["peak_mb"] for j in own) / 1e3
-        disk = gigabytes([output / name for job in own for name in job["files"]])
-        print(f"{rule:22} {len(own):4} {seconds:8.0f} {peak:8.2f} {disk:8.2f}")
+    print("Jobs, CPU time and peak memory (with the share of what was requested), and disk:")
+    for rule, jobs in jobs_by_rule(output).items():
+        disk = gigabytes([output / name for job in jobs for name in job["files"]])
+        print(f"{rule:22} {len(jobs):3} {cost(jobs)} {disk:6.2f} GB")
 
 
 def main(folder: Path) -> None:

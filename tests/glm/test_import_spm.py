@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array, issparse
 
 from repflow.cli import main
 from repflow.io.ready_patterns import read_ready_patterns
@@ -42,7 +43,13 @@ def save_model(path, hdf5=False, basis="hrf (with time derivative)", **changes):
         ]
         file.create_dataset("SPM/xX/name", data=cells, dtype=h5py.ref_dtype)
         for name, value in design.items():
-            file[f"SPM/xX/{name}"] = np.atleast_2d(value).T
+            if issparse(value):
+                group = file.create_group(f"SPM/xX/{name}")
+                group.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
+                group["data"] = value.data
+                group["ir"], group["jc"] = value.indices.astype("u8"), value.indptr.astype("u8")
+            else:
+                file[f"SPM/xX/{name}"] = np.atleast_2d(value).T
         file["SPM/xBF/name"] = characters(basis)
 
 
@@ -92,6 +99,14 @@ def test_residual_images_give_multivariate_normalisation(tmp_path, capsys):
     save(tmp_path / "Res_0001.nii", residuals[..., 0] + 100)
     imported(tmp_path, status=2)
     assert "do not give ResMS" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("hdf5", [False, True])
+def test_sparse_matrices_and_volterra_terms(tmp_path, hdf5):
+    sparse = {name: csc_array(np.atleast_2d(SPM[name])) for name in ("X", "Bcov", "trRV")}
+    first_level(tmp_path, hdf5=hdf5, name=[NAMES[0], "Sn(1) A*bf(1)xA*bf(1)", *NAMES[2:]], **sparse)
+    covariance = SPM["Bcov"][np.ix_(CONDITION_COLUMNS, CONDITION_COLUMNS)]
+    np.testing.assert_array_equal(imported(tmp_path).row_covariance, covariance)
 
 
 def test_excluded_and_empty_regressors_are_left_out(tmp_path, capsys):

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pcm import obvious
+from scipy.stats import ttest_1samp
 
 from repflow import pcm
 from repflow.errors import InputError, InputWarning
+from repflow.patterns import Patterns, crossnobis
 from repflow.pcm import newton, parametric
 from repflow.pcm.comparison import is_supported
 from repflow.pcm.results import Results
@@ -205,3 +207,21 @@ def test_unusable_data_are_refused():
         pcm.summarise([patterns], [1, 7])
     with pytest.raises(InputError, match="has 3 conditions"):
         pcm.fit_group(pcm.summarise([patterns]), pcm.FixedModel(np.eye(3)))
+
+
+@pytest.mark.parametrize("run_effect", ["fixed", "none"])
+def test_the_test_of_distances_holds_in_correlated_noise_that_fools_the_likelihood(run_effect):
+    rng, (run, condition) = np.random.default_rng(0), np.indices((6, 4)).reshape(2, -1)
+    fooled, tests = 0, []
+    for _ in range(100):
+        noise = rng.normal(size=(3, 24, 8)).repeat(25, axis=2)  # 200 voxels that are worth 8
+        subjects = [Patterns(Y, condition, run) for Y in noise]
+        comparison = pcm.compare_models(
+            subjects, {"distinct": pcm.FixedModel(np.eye(4))}, run_effect=run_effect
+        )
+        fooled += is_supported(comparison.log_bf("distinct"))
+        tests.append(comparison.signal.p)
+    assert fooled > 15
+    assert np.mean(np.array(tests) < 0.05) <= 0.1
+    means = [crossnobis(patterns)[np.triu_indices(4, 1)].mean() for patterns in subjects]
+    assert tests[-1] == pytest.approx(ttest_1samp(means, 0, alternative="greater").pvalue)

@@ -1,11 +1,13 @@
+import nibabel as nib
+import numpy as np
 import pytest
-from surface_study import make_study, write_freesurfer
+from surface_study import AFFINE, SHAPE, make_study, write_freesurfer
 
 from repflow.errors import InputError
 from repflow.inputs.study import survey_study
 from repflow.inputs.survey import Request
 from repflow.io import atlases
-from repflow.io.surfaces import write_mesh
+from repflow.io.surfaces import write_maps, write_mesh
 from repflow.settings import load_settings
 
 GIFTI = "surfaces: {white: '{hemi}.white.gii', pial: '{hemi}.pial.gii'}\n"
@@ -18,6 +20,14 @@ def survey(tmp_path_factory):
     bids, config = make_study(folder, "", subjects=["01"])
     for name in ("white", "pial"):
         write_mesh(folder / f"L.{name}.gii", atlases.fsaverage5("L", name), "L")
+    labels = np.zeros(SHAPE, "u1")
+    nib.save(nib.Nifti1Image(labels, AFFINE), folder / "empty.nii")
+    labels[0, 0, 0], labels[9, 9, 9] = 3, 7
+    nib.save(nib.Nifti1Image(labels, AFFINE), folder / "labels.nii")
+    below = nib.affines.from_matvec(np.eye(3), [0, 0, -90]) @ AFFINE
+    nib.save(nib.Nifti1Image(labels, below), folder / "below.nii")
+    nib.save(nib.Nifti1Image(np.ones((*SHAPE, 2), "u1"), AFFINE), folder / "several.nii")
+    write_maps(folder / "faint.func.gii", {"a": np.full(10242, 0.01)}, "L")
     base = config.read_text()
 
     def run(text):
@@ -41,6 +51,28 @@ def test_regions_are_named_in_the_configs_order(survey, config, names):
     assert [region["name"] for region in study.manifests["01"]["surface"]["regions"]] == names
 
 
+@pytest.mark.parametrize(
+    ("entry", "warning"),
+    [
+        ("{mask: empty.nii}", "no positive voxel"),
+        ("{mask: below.nii}", "wholly outside"),
+        ("{mask: labels.nii, values: [4, 7]}", "no voxel labelled 4;"),
+    ],
+)
+def test_a_faulty_region_among_sound_ones_is_a_warning(survey, entry, warning):
+    study, warnings = survey(f"rois: {{corner: {{mask: labels.nii, values: 3}}, a: {entry}}}")
+    assert study.problems == []
+    assert [warning in said for said in warnings if ".nii" in said] == [True]
+
+
+def test_an_analysis_mask_outside_the_runs_is_a_problem(tmp_path):
+    bids, config = make_study(tmp_path, "", subjects=["01"], surfaces=False)
+    nib.save(nib.Nifti1Image(np.ones((4, 4, 4), "u1"), np.eye(4)), tmp_path / "low.nii")
+    config.write_text("preprocess: {source: none}\nglm: {mask: low.nii}")
+    study, _ = survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
+    assert ["wholly outside" in problem for problem in study.problems] == [True]
+
+
 def test_a_missing_hemisphere_is_named(survey):
     study, warnings = survey(GIFTI)
     assert list(study.manifests["01"]["surface"]["surfaces"]) == ["L"]
@@ -57,6 +89,11 @@ def test_a_missing_hemisphere_is_named(survey):
         ("rois: {M1: {apart_from: s1}, S1: }", "Did you mean 'S1'"),
         ("rois: {a: {labels: a.label.gii}}", "one file for both hemispheres"),
         ("rois: {a: {mask: 'sub-{subject}.nii'}}", "sub-01.nii does not exist"),
+        ("rois: {a: {mask: empty.nii}}", "empty.nii has no positive voxel"),
+        ("rois: {a: {mask: labels.nii, values: 4}}", "no voxel labelled 4; its labels are 3, 7"),
+        ("rois: {a: {mask: below.nii}}", "below.nii lies wholly outside the runs of sub-01"),
+        ("rois: {a: {mask: several.nii}}", "has 2 volumes"),
+        ("rois: {a: {probabilities: faint.func.gii, hemi: L}}", "gives the region a no vertex"),
         ("surfaces: {freesurfer: nowhere}\nrois: [M1]", "has no sub-01/surf"),
         ("surfaces: {white: L.white.gii, pial: L.pial.gii}", "does not tell the hemisphere"),
         (GIFTI.replace("}\n", ", sphere: '{hemi}.pial.gii'}"), "is not a sphere"),

@@ -35,8 +35,22 @@ def out(tmp_path_factory, repflow):
     affine = nib.affines.from_matvec(np.diag([-1, 1, 1]), KNOB + np.array([20, -20, -20]))
     radius = np.linalg.norm(np.indices((41, 41, 41)) - 20, axis=0)
     nib.save(nib.Nifti1Image(np.where(radius < 9, 7, 3).astype("u1"), affine), folder / "atlas.nii")
+    for path in [bids, *bids.rglob("*")]:
+        path.chmod(0o555 if path.is_dir() else 0o444)
+    (folder / "started").touch()
     repflow("run", bids, folder / "out", "--config", config, "--cores", 1)
-    return folder / "out"
+    yield folder / "out"
+    for path in [bids, *bids.rglob("*")]:
+        path.chmod(0o755)
+
+
+@pytest.mark.workflow
+def test_a_read_only_dataset_and_freesurfer_folder_are_left_untouched(out):
+    # Root may write anywhere, but any change moves the time of a file or of its folder.
+    bids, started = out.with_name("bids"), out.with_name("started").stat().st_ctime_ns
+    paths = [bids, *bids.rglob("*")]
+    assert bids / "derivatives/freesurfer/sub-01/surf/lh.white" in paths
+    assert [path for path in paths if path.stat().st_ctime_ns > started] == []
 
 
 @pytest.mark.workflow

@@ -6,6 +6,7 @@ import subprocess
 import nibabel as nib
 import numpy as np
 import pytest
+from manual import commands
 from small_study import add_subject, numbers_in
 
 pytestmark = [
@@ -15,7 +16,9 @@ pytestmark = [
         reason="needs the Slurm of tests/local-slurm: see .ci/run",
     ),
 ]
-ON_SLURM = ["--profile", "slurm", "--partition", "local", "--account", "0123", "--"]
+(TYPED,) = commands("docs/workflow.md")
+OURS = {"PARTITION": "local", "ACCOUNT": "0123"}
+ON_SLURM = [OURS.get(word, word) for word in TYPED[TYPED.index("--profile") :]] + ["--"]
 ON_SLURM += ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
 
 

@@ -8,9 +8,9 @@ from repflow.errors import InputError, listed, suggest, warn
 from repflow.glm.contrasts import contrast_weights
 from repflow.glm.design import Regressor
 from repflow.inputs.design import ERROR, RunInputs, read_design
+from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
 from repflow.io.confounds import is_wildcard, matching_columns
-from repflow.io.images import read_volume
 from repflow.ordering import natural_order
 
 
@@ -23,8 +23,8 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     if settings.mask:
         found["mask"] = survey.path(settings.mask)
         with survey.checking():
-            if not (read_volume(found["mask"]).data > 0).any():
-                raise InputError(f"{found['mask']} has no positive voxel. Give another glm.mask.")
+            if fault := mask_fault(survey, found["mask"]):
+                raise InputError(f"{fault} Give another glm.mask.")
     for task, conditions in survey.conditions.items():
         without_pattern = {*settings.nuisance, *settings.ignore}
         without_pattern |= {ERROR} if settings.correct_column else set()

@@ -1,19 +1,18 @@
-"""Each subject's surfaces and regions."""
+"""Each subject's surfaces, and the regions on them."""
 
 import shutil
 from pathlib import Path
 from typing import Any
 
-from repflow.errors import InputError, listed, suggest, warn
+from repflow.errors import InputError, listed, warn
 from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.references import made
-from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.inputs.regions import check_names, find_regions
+from repflow.inputs.survey import StudySurvey, SubjectSurvey, per_hemisphere
 from repflow.io import atlases, reconstructions
 from repflow.io.hemispheres import Hemisphere, built_in_areas
-from repflow.io.images import read_header
-from repflow.io.reconstructions import FREESURFER_HEMISPHERES, HOW_TO_GET_SURFACES, SurfaceFiles
+from repflow.io.reconstructions import SurfaceFiles
 from repflow.io.surfaces import read_mesh
-from repflow.settings.surface import Roi
 from repflow.surface.mesh import HEMISPHERES
 
 SURFACE = "sub-{subject}/anat/sub-{subject}_hemi-{hemi}_{surface}.surf.gii"
@@ -49,7 +48,7 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
         for hemi, files in _sources(survey).items():
             found["sources"][hemi] = {key: files[key] for key in files if key in _SOURCE_KEYS}
             if exact := survey.settings.surfaces.fs_lr_sphere:
-                files["fs_lr_sphere"] = _path(survey, exact, hemi)
+                files["fs_lr_sphere"] = survey.hemisphere_path(exact, hemi)
                 atlases.common_sphere(hemi, files["fs_lr_sphere"])
             hemispheres[hemi] = _checked_hemisphere(survey, hemi, files)
             found["surfaces"][hemi] = {k: files[k] for k in files if k not in _SOURCE_KEYS} | {
@@ -59,23 +58,13 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     if surfaces_read and len(hemispheres) == 1:
         warn(f"Only hemisphere {listed(hemispheres)} has surfaces, so the other is not analysed.")
     found["registered"] = bool(hemispheres) and all(h.sphere for h in hemispheres.values())
-    for name, roi in survey.settings.rois.items() if survey.reaches("roi") else ():
-        with survey.checking():
-            if roi.mask or surfaces_read:
-                found["regions"] += _regions(survey, name, roi, hemispheres)
+    if survey.reaches("roi"):
+        found["regions"] = find_regions(survey, hemispheres if surfaces_read else None)
     return found
 
 
 def _made(pattern: str, survey: SubjectSurvey, hemi: str, surface: str) -> dict[str, str]:
     return made(pattern.format(subject=survey.subject, hemi=hemi, surface=surface))
-
-
-def _path(survey: SubjectSurvey, typed: str, hemi: str) -> Path:
-    return survey.path(typed, hemi=hemi, hemi_fs=FREESURFER_HEMISPHERES[hemi])
-
-
-def _per_hemisphere(typed: str) -> bool:
-    return "{hemi}" in typed or "{hemi_fs}" in typed
 
 
 def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
@@ -113,12 +102,14 @@ def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
 def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
     typed = {n: path for n in SURFACE_NAMES if (path := getattr(survey.settings.surfaces, n))}
     for name, path in typed.items():
-        if not _per_hemisphere(path):
+        if not per_hemisphere(path):
             raise InputError(
                 f"{survey.request.config}: surfaces.{name} does not tell the hemisphere. Write "
                 "{hemi} for L or R in its path, or {hemi_fs} for lh or rh."
             )
-    files = {h: {n: _path(survey, path, h) for n, path in typed.items()} for h in HEMISPHERES}
+    files = {
+        h: {n: survey.hemisphere_path(path, h) for n, path in typed.items()} for h in HEMISPHERES
+    }
     present = {
         hemi: paths
         for hemi, paths in files.items()
@@ -173,43 +164,6 @@ def _checked_hemisphere(survey: SubjectSurvey, hemi: str, files: dict[str, Any])
     return hemisphere
 
 
-def _regions(
-    survey: SubjectSurvey, name: str, roi: Roi, hemispheres: dict[str, Hemisphere]
-) -> list[dict[str, Any]]:
-    if roi.built_in:
-        built_in_areas(roi.names or [name], "L")
-    available = list(HEMISPHERES if roi.mask else hemispheres)
-    if not available or roi.hemi in set(HEMISPHERES) - set(available):
-        raise InputError(
-            f"The region {name} is on the surface, but sub-{survey.subject} has none"
-            f"{f' for hemisphere {roi.hemi}' if available else ''}. {HOW_TO_GET_SURFACES}"
-        )
-    if roi.mask and not _per_hemisphere(roi.mask):
-        available = available[:1]  # one part, which is the whole mask
-    regions = roi.regions(name, available)
-    typed = roi.labels or roi.probabilities
-    if typed and not _per_hemisphere(typed) and roi.hemi not in HEMISPHERES and len(available) > 1:
-        raise InputError(
-            f"{survey.path(typed)} is one file for both hemispheres of the region {name}. Add "
-            "`hemi: L` or `hemi: R`, or write {hemi} in its path."
-        )
-    entries = {}
-    for hemi in dict.fromkeys(hemi for hemis in regions.values() for hemi in hemis):
-        entry = roi.model_dump(mode="json", exclude_none=True, exclude={"apart_from"})
-        for key in {"mask", "labels", "probabilities", "sphere"} & entry.keys():
-            entry[key] = _path(survey, entry[key], hemi)
-        if not roi.mask:
-            hemispheres[hemi].check_region(name, entry)
-        elif read_header(entry["mask"]).volumes > 1:
-            raise InputError(f"{entry['mask']} has several volumes. Give a 3D image as a mask.")
-        entries[hemi] = entry
-    shared = {"entry": name, "apart_from": roi.apart_from}
-    return [
-        shared | {"name": region, "parts": {hemi: entries[hemi] for hemi in hemis}}
-        for region, hemis in regions.items()
-    ]
-
-
 def find_study(survey: StudySurvey) -> dict[str, Any]:
     """By task, the subjects whose maps reach the common mesh; and those subjects' hemispheres."""
     if survey.request.kind != "bids" or not survey.reaches("searchlight"):
@@ -217,7 +171,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     found = {s: manifest.get("surface") or {} for s, manifest in survey.manifests.items()}
     with_surfaces = [subject for subject in found if found[subject].get("surfaces")]
     registered = [subject for subject in with_surfaces if found[subject]["registered"]]
-    _check_names(survey)
+    check_names(survey)
+    _check_flat_maps(survey)
     if survey.settings.surfaces.template:
         warn(
             "The surfaces are a template's, warped to each subject. They miss the true cortex by "
@@ -238,19 +193,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     }
 
 
-def _check_names(survey: StudySurvey) -> None:
-    rois, config = survey.settings.rois, survey.request.config
-    made_names = [region for n, roi in rois.items() for region in roi.regions(n, [*HEMISPHERES])]
-    if repeated := sorted({name for name in made_names if made_names.count(name) > 1}):
-        survey.problem(f"{config}: two entries of rois make {listed(repeated)}. Rename one.")
-    for name, roi in rois.items():
-        others = [other for other in rois if other != name]
-        for other in roi.apart_from:
-            if other not in others:
-                survey.problem(
-                    f"{config}: rois.{name}.apart_from names no other region '{other}'. "
-                    + suggest(other, others)
-                )
+def _check_flat_maps(survey: StudySurvey) -> None:
+    rois = survey.settings.rois
     if flat := survey.settings.maps.flat:
         with survey.checking():
             on_surface = [name for name, roi in rois.items() if not roi.mask]

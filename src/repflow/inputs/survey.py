@@ -9,6 +9,7 @@ from typing import Any, Literal
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.bids import BidsFile, Dataset
 from repflow.io.images import Header
+from repflow.io.reconstructions import FREESURFER_HEMISPHERES
 from repflow.ordering import natural_order
 from repflow.settings import Settings
 from repflow.stages import reaches
@@ -110,6 +111,9 @@ class SubjectSurvey(Survey):
     def path(self, typed: str, **fill: str) -> Path:
         return super().path(typed, **{"subject": self.subject} | fill)
 
+    def hemisphere_path(self, typed: str, hemi: str) -> Path:
+        return self.path(typed, hemi=hemi, hemi_fs=FREESURFER_HEMISPHERES[hemi])
+
 
 @dataclass
 class StudySurvey(Survey):
@@ -150,6 +154,11 @@ class StudySurvey(Survey):
         """The conditions that any subject has in a task, in natural order."""
         names = {name for tasks in self.subjects.values() for name in tasks.get(task, ())}
         return sorted(names, key=natural_order)
+
+
+def per_hemisphere(typed: str) -> bool:
+    """Whether a path from the config stands for one file on each side."""
+    return "{hemi}" in typed or "{hemi_fs}" in typed
 
 
 def absolute(path: Path | str) -> Path:

@@ -106,13 +106,14 @@ class Hemisphere:
             region |= vertices
         return region
 
-    def check_region(self, name: str, roi: Mapping[str, Any]) -> None:
-        """Raise whatever `region` would, at a small part of its cost."""
-        _, template = self._areas(name, roi)
+    def check_region(self, name: str, roi: Mapping[str, Any]) -> bool:
+        """Whether its areas have a vertex. Raises what `region` would, at a part of the cost."""
+        areas, template = self._areas(name, roi)
         if template is not None:
             self._sphere_for(name)
         if near := roi.get("near"):
             self._landmark(name, near.get("vertex"), template)
+        return any(vertices.any() for vertices, _ in areas)
 
     def _sphere_for(self, region: str) -> NDArray[np.float64]:
         return self.registered_sphere(f"The region {region} is defined on a template").vertices

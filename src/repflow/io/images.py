@@ -179,15 +179,17 @@ def read_volume(path: Path) -> Image:
     return read_image(path)
 
 
+def marked(mask: Image, values: list[int] | None = None) -> NDArray[np.bool_]:
+    """Where a mask is positive or, with `values`, where an image of labels has one of them."""
+    return mask.data > 0 if values is None else np.isin(np.round(mask.data), values)
+
+
 def read_mask(
     path: Path, grid: Header | Image, values: list[int] | None = None
 ) -> NDArray[np.bool_]:
-    """Where a mask image is positive, on `grid`: by nearest voxel if it lies on another grid.
-
-    With `values`, where an image of labels has one of them.
-    """
+    """The `marked` voxels of an image, on `grid`: by nearest voxel if it lies on another grid."""
     mask = read_volume(path)
-    inside = mask.data > 0 if values is None else np.isin(np.round(mask.data), values)
+    inside = marked(mask, values)
     if same_grid(mask, grid):
         return inside
     to_mask = np.linalg.inv(mask.affine) @ grid.affine

@@ -42,6 +42,8 @@ COLUMNS: dict[str, dict[str, str]] = {
         "Wilcoxon test is about; with one subject, less 1 for each extra parameter",
         "evidence_winner": "Kass and Raftery's grade of that mean",
         **{name: TEST_COLUMNS[name] for name in ("n", "test", "statistic", "alternative", "p")},
+        "t_distance": "The ROI's t test of the mean crossnobis distance of the modelled conditions",
+        "p_distance": "Its one-sided p. Unless it is small, log Bayes factors may come from noise",
     },
     "parameters": {
         **ROI_COLUMN,

@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import loadmat
 from scipy.io.matlab import MatReadError
-from scipy.sparse import issparse
+from scipy.sparse import csc_array, issparse
 
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.images import Image, read_mask, read_volume, same_grid
 from repflow.io.text import require_file
 from repflow.patterns import Noise, Patterns, normalise
 
-# A condition's first basis function. A parametric modulator's name ends in its order, as `^1`.
-_CONDITION = re.compile(r"Sn\((\d+)\) (.+)(?<!\^\d)\*bf\(1\)")
+# A condition's first basis function. A parametric modulator's name ends in its order, as `^1`,
+# and a Volterra term names two basis functions.
+_CONDITION = re.compile(r"Sn\((\d+)\) (?!.*\*bf\(\d+\)x)(.+)(?<!\^\d)\*bf\(1\)")
 _FIELDS = ("name", "X", "Bcov", "trRV")
 _DAMAGE = (OSError, ValueError, TypeError, IndexError, MatReadError, zlib.error)
 
@@ -74,8 +75,7 @@ def _read_mat(path: Path) -> tuple[dict[str, Any], str]:
             return _read_hdf5(path)
         spm = loadmat(path, variable_names=["SPM"], simplify_cells=True)["SPM"]
         design = {name: spm["xX"][name] for name in _FIELDS}
-        for name in ("X", "Bcov"):
-            design[name] = design[name].toarray() if issparse(design[name]) else design[name]
+        design |= {name: value.toarray() for name, value in design.items() if issparse(value)}
         return design, spm["xBF"]["name"]
     except KeyError as error:
         raise InputError(
@@ -93,10 +93,17 @@ def _read_hdf5(path: Path) -> tuple[dict[str, Any], str]:
         return str(dataset[()].astype("<u2").tobytes().decode("utf-16-le"))
 
     with h5py.File(path) as file:
-        stored = file["SPM/xX"]
-        design = {name: stored[name][()].T for name in _FIELDS}
+        design = {name: _hdf5_array(file["SPM/xX"][name]) for name in _FIELDS}
         design["name"] = [text(file[reference]) for reference in design["name"].flat]
         return design, text(file["SPM/xBF/name"])
+
+
+def _hdf5_array(stored: Any) -> NDArray[Any]:
+    if "MATLAB_sparse" not in stored.attrs:
+        return stored[()].T
+    values, rows, starts = (stored[part][()] for part in ("data", "ir", "jc"))
+    shape = int(stored.attrs["MATLAB_sparse"]), len(starts) - 1
+    return csc_array((values, rows.astype(int), starts.astype(int)), shape=shape).toarray()
 
 
 def spm_patterns(model: SpmModel, masks: Mapping[str, Path]) -> dict[str, Patterns]:

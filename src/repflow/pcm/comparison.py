@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from repflow.errors import InputError, listed, warn
 from repflow.patterns.data import Patterns
+from repflow.patterns.moments import distances_from_moment
+from repflow.patterns.rdms import mean_of_known
 from repflow.pcm.ceilings import ceiling_moments, geometry
 from repflow.pcm.fit import Fit, fit_crossvalidated, fit_fixed, fit_individual
 from repflow.pcm.models import FixedModel, FreeModel, Model
@@ -20,6 +22,7 @@ from repflow.pcm.statistics import (
     stacked,
     summarise_subject,
 )
+from repflow.stats import Result, one_sample_t
 
 ZERO, LOWER, UPPER = RESERVED = ("zero", "ceiling_lower", "ceiling_upper")
 #: Log-likelihoods this close are equal.
@@ -51,17 +54,30 @@ class Subject:
             centred,
         )
 
+    @property
+    def distance(self) -> float:
+        """The mean over the pairs of conditions that the subject has."""
+        distances = self.geometry if self.centred else distances_from_moment(self.geometry)
+        return float(mean_of_known(distances[np.triu_indices(len(distances), 1)]))
+
 
 @dataclass(frozen=True)
 class Comparison:
     """The cross-validated `fits` of `zero`, the `models` and both ceilings, by name.
 
-    One subject has individual fits instead, and no ceilings.
+    One subject has individual fits instead, and no ceilings. `distances` has each subject's mean
+    crossnobis distance between the modelled conditions, where the patterns were at hand.
     """
 
     statistics: Statistics
     models: Mapping[str, Model]
     fits: dict[str, Fit]
+    distances: Array | None = None
+
+    @property
+    def signal(self) -> Result:
+        """Whether the patterns differ at all. Unlike `log_bf`, it holds in correlated noise."""
+        return one_sample_t([] if self.distances is None else self.distances, 0, "greater")
 
     def log_bf(self, model: str, against: str = ZERO) -> Array:
         """Each subject's log Bayes factor."""
@@ -131,7 +147,7 @@ def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Compari
             subjects[0].centred,
         )
         fits |= {LOWER: fit_fixed(statistics, lower), UPPER: fit_fixed(statistics, upper)}
-    return Comparison(statistics, models, fits)
+    return Comparison(statistics, models, fits, np.array([s.distance for s in subjects]))
 
 
 def fit_models(statistics: Statistics, models: Mapping[str, Model]) -> dict[str, Fit]:

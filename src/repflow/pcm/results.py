@@ -54,6 +54,7 @@ class Results:
 
     def summary(self) -> Rows:
         comparison, winner = self.comparison, self.comparison.winner
+        signal = comparison.signal
         for name in comparison.fits:
             mean = one_sample_t(comparison.log_bf(name))
             row = {
@@ -63,6 +64,8 @@ class Results:
                 "log_bf_error": mean.standard_error,
                 "evidence": grade(mean.estimate),
                 "winner": name == winner,
+                "t_distance": signal.statistic,
+                "p_distance": signal.p,
             }
             if LOWER in comparison.fits:
                 row["log_bf_ceiling"] = comparison.log_bf(name, LOWER).mean()

@@ -18,9 +18,11 @@ from repflow.settings.pcm import Pcm
 
 MOST_FINDINGS = 8
 MOST_MOMENTS = 10
+SIGNAL_P = 0.05
 #: With fewer subjects, no two-sided signed-rank test reaches p < 0.05.
 FEWEST_FOR_WILCOXON = 6
 _NUMBERS = ("log_bf", "log_bf_error", "log_bf_ceiling", "winner", "log_bf_winner", "statistic", "p")
+_SIGNAL = ("n", "t_distance", "p_distance")
 _REFERENCES = (
     "Diedrichsen J, Yokoi A, Arbuckle SA (2018). Pattern component modeling: a flexible approach "
     "for understanding the representational structure of brain activity patterns. NeuroImage 180, "
@@ -59,7 +61,7 @@ class PcmSection(Section):
         self.log_bf = read_grouped(tables["table"], "model", "log_bf")
         self.summary: dict[str, dict[str, Mapping[str, Any]]] = {roi: {} for roi in self.log_bf}
         self.winners: dict[str, str] = {}
-        for row in read_rows(tables["summary"], ["roi", "model"], _NUMBERS):
+        for row in read_rows(tables["summary"], ["roi", "model"], _NUMBERS + _SIGNAL):
             self.summary[row["roi"]][row["model"]] = row
             if row["winner"]:
                 self.winners[row["roi"]] = row["model"]
@@ -73,6 +75,9 @@ class PcmSection(Section):
     def _supported_winner(self, roi: str) -> str | None:
         winner = self.winners.get(roi)
         return winner if winner and is_supported(self.log_bf[roi][winner]) else None
+
+    def _is_doubtful(self, roi: str) -> bool:
+        return bool(self.summary[roi][ZERO]["p_distance"] >= SIGNAL_P)
 
     def add_evidence(self, reference: Grouped) -> None:
         if not self.is_group:
@@ -130,7 +135,8 @@ class PcmSection(Section):
         for roi in ranked[:MOST_FINDINGS]:
             self.finding(self._verdict(roi))
         if rest := ranked[MOST_FINDINGS:]:
-            others = (f"{self.winners[roi]} in {roi}" for roi in rest)
+            doubt = " (where the distances are not reliably above zero)"
+            others = (f"{self.winners[r]} in {r}{doubt * self._is_doubtful(r)}" for r in rest)
             self.finding(f"In the other ROIs the best models are {listed(others)}.")
         if empty := [roi for roi in self.winners if roi not in supported]:
             self.finding(
@@ -145,6 +151,12 @@ class PcmSection(Section):
             f"In {roi} the best model is {winner} (mean log Bayes factor {best['log_bf']:.1f} "
             f"against no differences: {grade(best['log_bf'])})."
         )
+        if self._is_doubtful(roi):
+            text += (
+                " Do not rely on it: the distances there are not reliably above zero "
+                f"(t({best['n'] - 1:.0f}) = {best['t_distance']:.2f}, p = {best['p_distance']:.2g}"
+                "), and noise that is correlated over voxels can give such evidence by itself."
+            )
         # A mixture that contains the winner is no rival to it.
         pool = self.settings.fixed_models
         pool = pool if winner in pool and len(pool) > 1 else list(self.settings.models)

@@ -91,7 +91,7 @@ def running() -> Iterator[Job]:
             files = _publish(snakemake, staging, warnings)
             for stale in set(earlier) - set(files):
                 Path(stale).unlink(missing_ok=True)
-            write_json(record_path, {"files": files} | _usage(started, job.threads))
+            write_json(record_path, {"files": files} | _usage(started, snakemake))
         except Exception as error:
             shutil.rmtree(staging, ignore_errors=True)
             bad_input = isinstance(error, InputError)
@@ -172,12 +172,14 @@ def _known_checksum(path: Path) -> str | None:
     return checksum(path) if path.is_file() else None
 
 
-def _usage(started: float, threads: int) -> dict[str, Any]:
+def _usage(started: float, snakemake: Any) -> dict[str, Any]:
     return {
         "seconds": round(time.monotonic() - started, 2),
         "cpu_seconds": round(time.process_time(), 2),
         "peak_mb": round(_peak_bytes() / 1e6),
-        "threads": threads,
+        "threads": snakemake.threads,
+        "requested_mb": snakemake.resources.get("mem_mb"),
+        "requested_minutes": snakemake.resources.get("runtime"),
     }
 
 

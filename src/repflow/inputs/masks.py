@@ -1,0 +1,51 @@
+"""What is wrong with a user's mask, as far as shows before any job runs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from repflow.errors import listed, warn
+from repflow.inputs.survey import SubjectSurvey
+from repflow.io.images import Header, marked, read_header, read_volume
+
+
+def mask_fault(survey: SubjectSurvey, path: Path, values: list[int] | None = None) -> str | None:
+    """Why a mask, or these labels of an image, can give no voxel; None if it may give some."""
+    read_header(path)  # warns of a doubtful position
+    mask = read_volume(path)
+    inside = marked(mask, values)
+    if values is None and not inside.any():
+        return f"{path} has no positive voxel."
+    if values and (absent := np.setdiff1d(values, np.round(mask.data[inside]))).size:
+        present = [f"{label:g}" for label in np.unique(np.round(mask.data[mask.data > 0]))]
+        fault = (
+            f"{path} has no voxel labelled {listed(f'{label:g}' for label in absent)}; "
+            f"its labels are {listed(present) if present else 'none'}."
+        )
+        if not inside.any():
+            return fault
+        warn(f"{fault} The region is made of the others.")
+    points = np.argwhere(inside) @ mask.affine[:3, :3].T + mask.affine[:3, 3]
+    reach = np.linalg.norm(mask.affine[:3, :3], axis=0).max()
+    grids = _known_grids(survey)
+    if grids and not any(_meets(grid, points, reach) for grid in grids):
+        return f"{path} lies wholly outside the runs of sub-{survey.subject}, so in another space."
+    return None
+
+
+def _known_grids(survey: SubjectSurvey) -> list[Header]:
+    """A ready run of each task. Where our own preprocessing will put the runs is not yet known."""
+    ready = survey.found.get("preprocess", {}).get("ready", {})
+    images = {
+        run.task: ready[run.id]["bold"] for run in survey.runs if run.header and run.id in ready
+    }
+    return [read_header(image) for image in images.values() if isinstance(image, Path)]
+
+
+def _meets(grid: Header, points: np.ndarray, reach_mm: float) -> bool:
+    to_voxel = np.linalg.inv(grid.affine)
+    voxels = points @ to_voxel[:3, :3].T + to_voxel[:3, 3]
+    margin = 0.5 + reach_mm * np.linalg.norm(to_voxel[:3, :3], axis=1)
+    return bool(
+        ((voxels > -margin) & (voxels < np.array(grid.shape[:3]) - 1 + margin)).all(1).any()
+    )
