@@ -9,10 +9,11 @@ from itertools import permutations
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.glm import Condition, Design, design_matrix, fit_first_level, mean_effects
 from repflow.positional import Sequences, measure
 from repflow.positional.audit import expected_from_timing
-from repflow.positional.measures import MEASURES, Array
+from repflow.positional.measures import MEASURES
 from repflow.positional.timing import LATENCY_STEPS, design_timing
 from repflow.positional.verdict import Measured, compare_with_baselines, judge
 from repflow.simulate.activity import Event, response

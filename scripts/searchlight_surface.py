@@ -5,10 +5,10 @@ import numpy as np
 from repflow.io.estimates import read_estimates
 from repflow.io.surfaces import read_cortex, write_maps
 from repflow.io.text import update_sidecar
-from repflow.patterns.searchlight import mean_distance_maps
 from repflow.surface.neighbourhoods import surface_neighbourhoods
 from repflow.surface.voxels import vertex_voxels
 from repflow.workflow.job import running
+from repflow.workflow.searchlight import searchlight_maps
 
 with running() as job:
     files, settings = job.input, job.settings
@@ -20,17 +20,7 @@ with running() as job:
     lights = surface_neighbourhoods(
         cortex.midthickness, lines, settings.searchlight.voxels, job.threads
     )
-    maps = mean_distance_maps(
-        estimates.betas,
-        estimates.noise,
-        lights.voxels,
-        estimates.coordinates,
-        settings.distances.sets,
-        normalisation=settings.patterns.normalisation,
-        shrinkage=settings.patterns.shrinkage,
-        threads=job.threads,
-        progress=job.progress,
-    )
+    maps = searchlight_maps(job, estimates, lights)
     on_mesh = np.full((len(maps), len(cortex.midthickness.vertices)), np.nan, dtype=np.float32)
     on_mesh[:, lights.centres] = list(maps.values())
     write_maps(job.output.maps, dict(zip(maps, on_mesh, strict=True)), job.wildcards.hemi)

@@ -5,25 +5,15 @@ import numpy as np
 from repflow.io.estimates import read_estimates
 from repflow.io.images import write_image
 from repflow.io.text import update_sidecar
-from repflow.patterns.searchlight import mean_distance_maps
 from repflow.surface.neighbourhoods import volume_neighbourhoods
 from repflow.workflow.job import running
+from repflow.workflow.searchlight import searchlight_maps
 
 with running() as job:
     files, settings = job.input, job.settings
     estimates = read_estimates(files.betas, files.labels, files.mask, files.residuals, files.noise)
     lights = volume_neighbourhoods(estimates.mask, estimates.affine, settings.searchlight.voxels)
-    maps = mean_distance_maps(
-        estimates.betas,
-        estimates.noise,
-        lights.voxels,
-        estimates.coordinates,
-        settings.distances.sets,
-        normalisation=settings.patterns.normalisation,
-        shrinkage=settings.patterns.shrinkage,
-        threads=job.threads,
-        progress=job.progress,
-    )
+    maps = searchlight_maps(job, estimates, lights)
     volumes = np.full((*estimates.mask.shape, len(maps)), np.nan, dtype=np.float32)
     volumes[estimates.mask] = np.transpose(list(maps.values()))
     write_image(job.output.maps, volumes if len(maps) > 1 else volumes[..., 0], estimates.affine)

@@ -1,7 +1,6 @@
 """Whether activity and distance change with the number of elements in a condition."""
 
-from repflow.io.pcm import read_rows
-from repflow.io.tables import write_table
+from repflow.io.tables import read_rows, write_table
 from repflow.io.tuning import contrast_columns
 from repflow.ordering import natural_order
 from repflow.patterns.sets import ALL

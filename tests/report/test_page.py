@@ -7,9 +7,10 @@ from browser import opened
 
 from repflow.io.names import file_label
 from repflow.report.audit import Audit, JobSummary
+from repflow.report.marks import bar_with_subjects
 from repflow.report.page import write_page
 from repflow.report.section import Section
-from repflow.report.style import bar_with_subjects, new_figure
+from repflow.report.style import new_figure
 
 AWKWARD = "left/ä <b>$x_$</script>"
 

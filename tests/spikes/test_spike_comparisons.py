@@ -58,6 +58,18 @@ def test_fading_tuning_and_interference_are_found_in_sessions_of_mixed_kinds(tmp
     assert f"Of 18 units, {first} encode only the first" in (tmp_path / "spikes.json").read_text()
 
 
+def test_a_target_that_no_unit_holds_passes_its_shuffles_no_more_than_by_chance():
+    rng = np.random.default_rng(0)
+    studies = [compare_all([analyse(None, trials(DUAL, 0.9, rng))]) for _ in range(40)]
+    first, second = (
+        np.array([t.result.p for tests in studies for t in tests if t.name == name])
+        for name in ("first_above_shuffled", "second_above_shuffled")
+    )
+    assert first.tolist() == [1 / 201] * 40
+    assert np.sum(second <= 0.05) <= 5  # of 40 at 5%, more come once in 70 times
+    assert 0.35 < second.mean() < 0.7
+
+
 def test_threads_change_nothing():
     recorded = trials(DUAL, 0.3, np.random.default_rng(0))
     one, two = (analyse("1", recorded, threads=threads) for threads in (1, 2))

@@ -1,6 +1,5 @@
 """Chunks in the intervals of one person's sequence, beside what shuffled intervals give."""
 
-import math
 import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from repflow.behaviour.networks import ChainNetwork, Scale, chain_weights
 from repflow.behaviour.practice import MIN_INTERVALS, Practice
+from repflow.stats import mean_of_known
 
 _ROUNDING = 1e-9
 
@@ -43,20 +43,13 @@ class Chunking:
     @property
     def normalised_magnitude(self) -> NDArray[np.float64]:
         """Equation 3: the magnitude's departure from its mean, as a share of that mean."""
-        return self.magnitude / known_mean(self.magnitude) - 1
+        return self.magnitude / mean_of_known(self.magnitude) - 1
 
     @property
     def p(self) -> float:
         """How often shuffled intervals reach the mean modularity of the real ones."""
         reached = np.count_nonzero(self.null.q >= self.real.q.mean() - _ROUNDING)
         return (1 + reached) / (1 + len(self.null.q))
-
-
-def known_mean(values: ArrayLike) -> float:
-    """The mean of what is not NaN; NaN if nothing is."""
-    known = np.asarray(values, dtype=float)
-    known = known[~np.isnan(known)]
-    return float(known.mean()) if known.size else math.nan
 
 
 def at_borders(labels: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -111,7 +104,7 @@ def _describe(
 ) -> tuple[float, float, float, float]:
     chunks = 1 + np.count_nonzero(np.diff(np.sort(labels, axis=1), axis=1)) / len(labels)
     borders = at_borders(labels)
-    border, inner = known_mean(intervals[borders]), known_mean(intervals[~borders])
+    border, inner = mean_of_known(intervals[borders]), mean_of_known(intervals[~borders])
     return network.modularity(labels), chunks, border, inner
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-Indices = NDArray[np.int64]
+from repflow.arrays import Indices
+
 Graph = tuple[Indices, Indices, NDArray[np.float64]]
 # Smaller gains are rounding, and following them could go round in circles.
 _GAIN = 1e-10

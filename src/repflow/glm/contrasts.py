@@ -8,8 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from repflow.arrays import Array, Single
 from repflow.errors import InputError, suggest
-from repflow.glm.algebra import Matrix, Single, orthonormal_basis
+from repflow.glm.algebra import orthonormal_basis
 from repflow.glm.effects import Effects
 
 _QUOTED = re.compile(r"""(['"`])(.*?)\1""")
@@ -43,7 +44,7 @@ def evaluate_contrast(effects: Effects, contrast: str | Sequence[str]) -> Contra
         return ContrastMap("F", squares.mean(0) / effects.resms, None, (len(basis), effects.df))
 
 
-def contrast_weights(expression: str, names: Sequence[str]) -> Matrix:
+def contrast_weights(expression: str, names: Sequence[str]) -> Array:
     """(names,) the weights of an expression such as `(face + body) / 2 - 0.5 * house`.
 
     A weight stands before `*` or after `/`; anywhere else digits are a name. Any name may be
@@ -95,7 +96,7 @@ class _Parser:
     tokens: list[_Token]
     names: list[str]
 
-    def sum(self) -> Matrix:
+    def sum(self) -> Array:
         sign: str | None = self._take("+-") or "+"
         weights = np.zeros(len(self.names))
         while sign:
@@ -103,7 +104,7 @@ class _Parser:
             sign = self._take("+-")
         return weights
 
-    def _term(self) -> Matrix:
+    def _term(self) -> Array:
         factor = self._weight() if self.tokens[1:2] == [_Token("*", "operator")] else 1.0
         if self._take("("):
             weights = self.sum()
@@ -137,7 +138,7 @@ class _Parser:
             )
         return float(token.text)
 
-    def _name(self) -> Matrix:
+    def _name(self) -> Array:
         name = self._next().text
         if name not in self.names:
             raise InputError(f"there is no regressor '{name}'. {suggest(name, self.names)}")

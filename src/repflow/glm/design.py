@@ -8,13 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, warn
-from repflow.glm.algebra import (
-    Matrix,
-    column_norms,
-    orthogonalised,
-    redundant_columns,
-)
+from repflow.glm.algebra import column_norms, orthogonalised, redundant_columns
 from repflow.glm.hrf import Hrf
 
 BINS_PER_VOLUME = 16
@@ -68,9 +64,9 @@ class Design:
     drift : (volumes, cosines) orthonormal; the high-pass filter projects these out
     """
 
-    matrix: Matrix
+    matrix: Array
     regressors: tuple[Regressor, ...]
-    drift: Matrix
+    drift: Array
     tr: float
 
     @property
@@ -126,7 +122,7 @@ def design_matrix(
     return design
 
 
-def cosine_drift(volumes: int, tr: float, cutoff: float | None) -> Matrix:
+def cosine_drift(volumes: int, tr: float, cutoff: float | None) -> Array:
     """(volumes, k) the discrete cosines with periods of `cutoff` seconds or more."""
     count = 0 if cutoff is None else min(math.floor(2 * volumes * tr / cutoff), volumes - 1)
     phases = np.outer(2 * np.arange(volumes) + 1, np.arange(1, count + 1))
@@ -140,8 +136,8 @@ def _bins(seconds: ArrayLike, step: float) -> NDArray[np.int64]:
 
 
 def _condition_columns(
-    condition: Condition, basis: Matrix, sampled_bins: NDArray[np.int64], step: float
-) -> Iterator[tuple[Regressor, Matrix]]:
+    condition: Condition, basis: Array, sampled_bins: NDArray[np.int64], step: float
+) -> Iterator[tuple[Regressor, Array]]:
     starts = _bins(condition.onsets, step)
     durations = np.broadcast_to(condition.durations, starts.shape)
     lengths = _bins(durations, step) + 1
@@ -158,7 +154,7 @@ def _condition_columns(
     )
 
 
-def _boxcar_responses(basis: Matrix, lags: NDArray[np.int64], lengths: ArrayLike) -> Matrix:
+def _boxcar_responses(basis: Array, lags: NDArray[np.int64], lengths: ArrayLike) -> Array:
     """(*lags.shape, functions) the response `lags` bins after the start of a boxcar."""
     integral = np.vstack([np.zeros(basis.shape[1]), basis.cumsum(axis=0)])
     since_start, since_end = lags + 1, lags + 1 - np.asarray(lengths)
@@ -174,7 +170,7 @@ def _regressors(condition: Condition, peak: float, derivative: bool) -> Iterator
             yield Regressor(f"{regressor.name}:derivative", "derivative")
 
 
-def _centred(values: ArrayLike) -> Matrix:
+def _centred(values: ArrayLike) -> Array:
     values = np.asarray(values, dtype=float)
     known = values[~np.isnan(values)]
     if not known.size or np.ptp(known) == 0:
@@ -183,8 +179,8 @@ def _centred(values: ArrayLike) -> Matrix:
 
 
 def _confound_columns(
-    confounds: Mapping[str, ArrayLike], drift: Matrix, label: str
-) -> list[tuple[Regressor, Matrix]]:
+    confounds: Mapping[str, ArrayLike], drift: Array, label: str
+) -> list[tuple[Regressor, Array]]:
     if not confounds:
         return []
     values = np.column_stack([_centred(column) for column in confounds.values()])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from repflow.glm.algebra import Matrix, orthonormal_basis, pseudoinverse, without
+from repflow.arrays import Array
+from repflow.glm.algebra import orthonormal_basis, pseudoinverse, without
 from repflow.glm.design import Design
 from repflow.glm.fit import FirstLevel
 from repflow.glm.series import spans
@@ -11,13 +12,13 @@ from repflow.glm.toeplitz import lag_sums
 LAGS = 20
 
 
-def variance_inflation(design: Design) -> Matrix:
+def variance_inflation(design: Design) -> Array:
     """For each regressor but the constant, 1 / (1 - R²) on all the others and the filter."""
     estimator = pseudoinverse(without(design.drift, design.matrix))[:-1]
     return np.square(estimator).sum(axis=1) * design.volumes * design.matrix[:, :-1].var(axis=0)
 
 
-def residual_autocorrelation(fit: FirstLevel) -> list[Matrix]:
+def residual_autocorrelation(fit: FirstLevel) -> list[Array]:
     """Per run, (3, lags) at lags 1, 2, ...: before whitening, after it, and if it were perfect.
 
     The first two are means over a sample of the mask. The third is not zero, because taking
@@ -39,7 +40,7 @@ def residual_autocorrelation(fit: FirstLevel) -> list[Matrix]:
     return curves
 
 
-def _mean_moment(residuals: Matrix) -> Matrix:
+def _mean_moment(residuals: Array) -> Array:
     """The outer product in which every voxel counts alike."""
     norms = np.linalg.norm(residuals, axis=0)
     unit = residuals[:, norms > 0] / norms[norms > 0]

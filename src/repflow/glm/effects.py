@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.glm.algebra import Matrix, Single
+from repflow.arrays import Array, Single
 from repflow.glm.fit import FirstLevel
 from repflow.ordering import natural_order
 
@@ -24,7 +24,7 @@ class Effects:
 
     names: tuple[str, ...]
     values: Single
-    covariance: Matrix
+    covariance: Array
     resms: Single
     df: float
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from repflow.glm.algebra import Matrix, Single, pseudoinverse, without
+from repflow.arrays import Array, Single
+from repflow.glm.algebra import pseudoinverse, without
 from repflow.glm.design import Design, Regressor
 from repflow.glm.noise import Noise, NoiseModel, estimate_noise, white_noise
 from repflow.glm.pooling import pooled_moments, pooled_voxels
@@ -34,7 +35,7 @@ class RunModel:
     noise: Noise
     estimator: Single
     residual_former: Single
-    covariance: Matrix
+    covariance: Array
     trace: float
     squared_trace: float
 
@@ -60,7 +61,7 @@ class FirstLevel:
     betas: Single
     resms: Single
     residuals: NDArray[Any]
-    residual_steps: Matrix
+    residual_steps: Array
     sample: Single
 
     @property
@@ -73,7 +74,7 @@ class FirstLevel:
         ]
 
     @property
-    def covariance(self) -> Matrix:
+    def covariance(self) -> Array:
         """The covariance of a voxel's betas, divided by its `resms`."""
         return block_diag(*(model.covariance for model in self.models))
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from repflow.glm.algebra import Matrix, Single
+from repflow.arrays import Array, Single
 
 _ANY_ORDER = {"reassoc", "contract"}  # lets sums be vectorised, and still honours NaN
 
@@ -91,7 +91,7 @@ def unfold(even: Single, odd: Single, series: Single, start: int, stop: int) -> 
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def quantise(series: Single, counts: NDArray[np.int16]) -> Matrix:
+def quantise(series: Single, counts: NDArray[np.int16]) -> Array:
     """Fill `counts` with each voxel's series, rounded to the whole range of int16.
 
     Returns the (voxels,) steps that give the series back, with their sums of squares unchanged.

@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import toeplitz
 
+from repflow.arrays import Array
 from repflow.errors import warn
-from repflow.glm.algebra import Matrix, orthonormal_basis
+from repflow.glm.algebra import orthonormal_basis
 from repflow.glm.design import Design
 from repflow.glm.reml import diagonal_reml, toeplitz_reml
 from repflow.glm.toeplitz import is_positive_definite, matrix_function
@@ -24,18 +25,18 @@ class Noise:
     `values` (volumes,) is its first row if it is `stationary`, and its diagonal otherwise.
     """
 
-    values: Matrix
+    values: Array
     stationary: bool
 
     @property
-    def matrix(self) -> Matrix:
+    def matrix(self) -> Array:
         return toeplitz(self.values) if self.stationary else np.diag(self.values)
 
     @property
-    def variances(self) -> Matrix:
+    def variances(self) -> Array:
         return np.full(len(self.values), self.values[0]) if self.stationary else self.values
 
-    def whitener(self) -> Matrix:
+    def whitener(self) -> Array:
         """W = V^(-1/2), the symmetric root, without the tiny entries that SPM drops."""
         if not self.stationary:
             return np.diag(self.values**-0.5)
@@ -43,7 +44,7 @@ class Noise:
         return np.where(np.abs(root) > 1e-6, root, 0.0)
 
 
-def _inverse_root(matrix: Matrix) -> Matrix:
+def _inverse_root(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * values**-0.5) @ vectors.T
 
@@ -53,7 +54,7 @@ def white_noise(design: Design) -> Noise:
 
 
 def estimate_noise(
-    model: NoiseModel, moments: Sequence[Matrix], designs: Sequence[Design]
+    model: NoiseModel, moments: Sequence[Array], designs: Sequence[Design]
 ) -> list[Noise]:
     """Each run's covariance from its pooled second moment; the mean variance of all runs is 1."""
     estimates = [
@@ -64,7 +65,7 @@ def estimate_noise(
     return [replace(noise, values=noise.values / mean_variance) for noise in estimates]
 
 
-def _run_noise(model: NoiseModel, moment: Matrix, design: Design, run: int) -> Noise:
+def _run_noise(model: NoiseModel, moment: Array, design: Design, run: int) -> Noise:
     fixed = orthonormal_basis(np.column_stack([design.matrix, design.drift]))
     if model == "rwls":
         return Noise(diagonal_reml(moment, fixed), stationary=False)
@@ -81,7 +82,7 @@ def _run_noise(model: NoiseModel, moment: Matrix, design: Design, run: int) -> N
     return white_noise(design) if simpler == "ols" else _run_noise(simpler, moment, design, run)
 
 
-def fast_components(volumes: int, tr: float) -> Matrix:
+def fast_components(volumes: int, tr: float) -> Array:
     """(18, volumes) first rows s^q exp(-s/d) of FAST's components, s being the lag in seconds."""
     lags = np.arange(volumes) * tr
     shortest = math.floor(math.log2(tr / 4))
@@ -90,10 +91,10 @@ def fast_components(volumes: int, tr: float) -> Matrix:
     return np.where(rows > 1e-100, rows, 0.0)  # products of smaller values underflow, slowly
 
 
-def ar1_components(volumes: int) -> Matrix:
+def ar1_components(volumes: int) -> Array:
     """(2, volumes) first rows that span an AR(1) process linearised at a coefficient of 0.2."""
 
-    def autocorrelation(coefficient: float) -> Matrix:
+    def autocorrelation(coefficient: float) -> Array:
         values = coefficient ** np.arange(volumes)
         return np.where(values > 1e-4, values, 0.0)
 

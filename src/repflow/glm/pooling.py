@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
+from repflow.arrays import Array
 from repflow.errors import InputError, warn
-from repflow.glm.algebra import Matrix
 from repflow.glm.design import Design
 from repflow.glm.noise import NoiseModel
 from repflow.glm.series import Series, spans
@@ -54,7 +54,7 @@ def _residual_df(designs: Sequence[Design]) -> int:
 
 def pooled_moments(
     series: Series, designs: Sequence[Design], pooled: NDArray[np.bool_]
-) -> list[Matrix]:
+) -> list[Array]:
     """Per run, the mean outer product of the pooled series, each over its residual SD."""
     runs = spans(series.run_lengths)
     sums = [np.zeros((length, length)) for length in series.run_lengths]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from repflow.glm.algebra import Matrix
+from repflow.arrays import Array
 from repflow.glm.toeplitz import is_positive_definite, lag_sums, matrix_function
 
 _PRIOR_PRECISION = math.exp(-8)
@@ -23,12 +23,12 @@ _MAX_RESTARTS = 64
 class _Ascent:
     """Where Fisher scoring ended; `weights` is None if it diverged."""
 
-    weights: Matrix | None
-    information: Matrix
+    weights: Array | None
+    information: Array
     log_step: float
 
 
-def toeplitz_reml(moment: Matrix, design: Matrix, components: Matrix) -> Matrix | None:
+def toeplitz_reml(moment: Array, design: Array, components: Array) -> Array | None:
     """Weights h of the covariance C = sum h_i Q_i, or None if none can be found.
 
     Parameters
@@ -58,7 +58,7 @@ def toeplitz_reml(moment: Matrix, design: Matrix, components: Matrix) -> Matrix 
 
 @np.errstate(all="ignore")  # a diverging ascent is noticed, and restarted
 def _ascend(
-    moment: Matrix, design: Matrix, components: Matrix, log_step: float, precision: float
+    moment: Array, design: Array, components: Array, log_step: float, precision: float
 ) -> _Ascent:
     weights = np.zeros(len(components))
     weights[np.flatnonzero(components[:, 0])[0]] = 1
@@ -86,13 +86,13 @@ def _ascend(
     return _Ascent(weights, information, log_step)
 
 
-def _residual_precision(inverse: Matrix, design: Matrix) -> Matrix:
+def _residual_precision(inverse: Array, design: Array) -> Array:
     """P = C⁻¹ - C⁻¹Z (Z'C⁻¹Z)⁻¹ Z'C⁻¹."""
     weighted = inverse @ design
     return inverse - weighted @ np.linalg.solve(design.T @ weighted, weighted.T)
 
 
-def _spectra(components: Matrix) -> Matrix:
+def _spectra(components: Array) -> Array:
     """(m, frequencies) eigenvalues of the circulant matrix that embeds each component."""
     lags = components.shape[1]
     size = 2 * fft.next_fast_len(lags, real=True)
@@ -100,7 +100,7 @@ def _spectra(components: Matrix) -> Matrix:
     return 2 * fft.fft(halved, size).real / size
 
 
-def _information(projector: Matrix, spectra: Matrix) -> Matrix:
+def _information(projector: Array, spectra: Array) -> Array:
     """H_ij = tr(P Q_i P Q_j) / 2.
 
     The Fourier transform F makes every embedded Q_i diagonal, so H = q |F P F'|² q' / 2:
@@ -114,19 +114,19 @@ def _information(projector: Matrix, spectra: Matrix) -> Matrix:
     return (information + information.T) / 4
 
 
-def _regularised_step(information: Matrix, gradient: Matrix, log_step: float) -> Matrix:
+def _regularised_step(information: Array, gradient: Array, log_step: float) -> Array:
     """H⁻¹ (I - exp(-tau H)) g: a gradient step for a small tau, Newton's for a large one."""
     values, vectors = np.linalg.eigh(information)
     tau = np.exp(log_step - np.log(np.abs(values)).mean())
     return vectors @ (-np.expm1(-tau * values) / values * (vectors.T @ gradient))
 
 
-def _is_sound(ascent: _Ascent, autocovariance: Matrix) -> bool:
+def _is_sound(ascent: _Ascent, autocovariance: Array) -> bool:
     well_determined = np.linalg.cond(ascent.information, 1) <= _MAX_CONDITION
     return bool(well_determined) and is_positive_definite(autocovariance)
 
 
-def _supported(weights: Matrix, information: Matrix, precision: float) -> NDArray[np.bool_]:
+def _supported(weights: Array, information: Array, precision: float) -> NDArray[np.bool_]:
     """Bayesian model reduction: drop a component if that gains over 2 in log evidence."""
     mean, covariance = weights.copy(), np.linalg.inv(information)
     keep = np.ones(len(weights), dtype=bool)
@@ -140,7 +140,7 @@ def _supported(weights: Matrix, information: Matrix, precision: float) -> NDArra
     return keep
 
 
-def diagonal_reml(moment: Matrix, design: Matrix) -> Matrix:
+def diagonal_reml(moment: Array, design: Array) -> Array:
     """(n,) a variance for each volume, by the iteration of the rWLS toolbox (version 4.1)."""
     log_variances = np.zeros(len(moment))
     for step in range(1, 65):

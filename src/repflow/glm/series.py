@@ -13,8 +13,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Single
 from repflow.errors import InputError, warn
-from repflow.glm.algebra import Single, orthonormal_basis, without
+from repflow.glm.algebra import orthonormal_basis, without
 from repflow.glm.design import Design
 from repflow.glm.scaling import Scaling, global_signal, implicit_mask, scale_factors
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array, Single
 from repflow.glm import kernels
-from repflow.glm.algebra import Matrix, Single, orthonormal_basis, pseudoinverse, without
+from repflow.glm.algebra import orthonormal_basis, pseudoinverse, without
 from repflow.glm.design import Design
 from repflow.glm.noise import Noise
 
@@ -53,6 +54,6 @@ class Solver:
         return self._to_betas @ scores
 
 
-def _folded(matrix: Matrix, sign: int) -> Matrix:
+def _folded(matrix: Array, sign: int) -> Array:
     """The first half of the rows, plus or minus their mirror images."""
     return (matrix + sign * matrix[::-1])[: (len(matrix) + 1) // 2]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import toeplitz
 
-from repflow.glm.algebra import Matrix
+from repflow.arrays import Array
 
 
-def matrix_function(function: Callable[[Matrix], Any], first_row: Matrix) -> Matrix:
+def matrix_function(function: Callable[[Array], Any], first_row: Array) -> Array:
     """A function of the matrix, such as its inverse or root, for a quarter of the work.
 
     The matrix is unchanged by reversing time, so it acts apart on the series that are even
@@ -28,7 +28,7 @@ def matrix_function(function: Callable[[Matrix], Any], first_row: Matrix) -> Mat
     return np.vstack([top, top[:low][::-1, ::-1]])
 
 
-def lag_sums(matrix: Matrix) -> Matrix:
+def lag_sums(matrix: Array) -> Array:
     """(n,) the sum of a symmetric matrix's entries at each distance from the diagonal."""
     size = len(matrix)
     # In rows one entry longer, the diagonals stand as columns.
@@ -38,7 +38,7 @@ def lag_sums(matrix: Matrix) -> Matrix:
     return sums
 
 
-def is_positive_definite(first_row: Matrix) -> bool:
+def is_positive_definite(first_row: Array) -> bool:
     """Whether the matrix is a covariance."""
     try:
         np.linalg.cholesky(toeplitz(first_row))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from nibabel.affines import apply_affine
 
 from repflow.errors import listed, warn
 from repflow.inputs.survey import SubjectSurvey
@@ -25,7 +26,7 @@ def mask_fault(survey: SubjectSurvey, path: Path, values: list[int] | None = Non
         if not inside.any():
             return fault
         warn(f"{fault} The region is made of the others.")
-    points = np.argwhere(inside) @ mask.affine[:3, :3].T + mask.affine[:3, 3]
+    points = apply_affine(mask.affine, np.argwhere(inside))
     reach = np.linalg.norm(mask.affine[:3, :3], axis=0).max()
     grids = _known_grids(survey)
     if grids and not any(_meets(grid, points, reach) for grid in grids):
@@ -44,7 +45,7 @@ def _known_grids(survey: SubjectSurvey) -> list[Header]:
 
 def _meets(grid: Header, points: np.ndarray, reach_mm: float) -> bool:
     to_voxel = np.linalg.inv(grid.affine)
-    voxels = points @ to_voxel[:3, :3].T + to_voxel[:3, 3]
+    voxels = apply_affine(to_voxel, points)
     margin = 0.5 + reach_mm * np.linalg.norm(to_voxel[:3, :3], axis=1)
     return bool(
         ((voxels > -margin) & (voxels < np.array(grid.shape[:3]) - 1 + margin)).all(1).any()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed
 from repflow.io.models import read_features, read_function, read_square
 from repflow.patterns.data import ordered
@@ -19,7 +20,6 @@ from repflow.pcm.sequences import (
     sequence_moment,
     transition_moment,
 )
-from repflow.pcm.statistics import Array
 from repflow.settings.pcm import MEASURED, Correlation, Model, Pcm
 
 MAX_FREE_CONDITIONS = 200

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.inputs.spike_times import SpikeTimes, read_spike_times
 from repflow.io.spike_trials import TrialTable, read_trial_table
 from repflow.ordering import natural_order
 from repflow.settings.spikes import SpikeSettings
-from repflow.spikes.data import Array, Design, Session, Spikes, Timing, Trials
+from repflow.spikes.data import Design, Session, Spikes, Timing, Trials
 
 
 def read_sessions(spikes_path: Path, trials_path: Path, settings: SpikeSettings) -> list[Session]:

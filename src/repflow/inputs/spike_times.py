@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, warn
 from repflow.io.nwb import Unit, is_nwb, read_nwb_units
 from repflow.io.spike_trials import TrialTable, plain_name
 from repflow.io.tables import read_table
 from repflow.ordering import natural_order
 from repflow.settings.spikes import SpikeSettings
-from repflow.spikes.data import Array, Spikes
+from repflow.spikes.data import Spikes
 
 LONGEST_TRIAL_SECONDS = 60
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey
 from repflow.io.models import read_features, read_square
@@ -14,7 +15,7 @@ from repflow.patterns.sets import elements_of
 from repflow.pcm.models import checked_moment
 from repflow.settings.tuning import Encoding
 from repflow.tuning import FINGER_CORRELATION, Design, build_design
-from repflow.tuning.features import DEFAULT_MODELS, Array
+from repflow.tuning.features import DEFAULT_MODELS
 from repflow.tuning.selectivity import FEWEST_CONDITIONS
 
 FINGERS, INDEPENDENT = "fingers", "independent"

@@ -1,6 +1,5 @@
 """Anatomical images: a subject's T1w, the MNI152 template, and the warp between them."""
 
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from repflow.errors import InputError
 from repflow.io.images import read_image, read_volume
 from repflow.preprocess.geometry import Volume
 from repflow.preprocess.normalise import Warp
+from repflow.resources import mni152_file
 
 
 def read_anatomy(path: Path) -> Volume:
@@ -21,12 +21,7 @@ def read_anatomy(path: Path) -> Volume:
 
 
 def read_mni152() -> Volume:
-    """The skull-stripped T1w of ICBM 2009a, symmetric, at 1 mm, without importing nilearn."""
-    nilearn = find_spec("nilearn")
-    if nilearn is None or nilearn.origin is None:
-        raise ModuleNotFoundError("nilearn, which holds the MNI152 template, is not installed.")
-    folder = Path(nilearn.origin).parent / "datasets" / "data"
-    return read_anatomy(folder / "mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz")
+    return read_anatomy(mni152_file("t1"))
 
 
 def read_warp(path: Path) -> Warp:

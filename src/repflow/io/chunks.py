@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from repflow.behaviour.chunks import (
-    Chunked,
-    Chunking,
-    at_borders,
-    known_mean,
-)
+from repflow.behaviour.chunks import Chunked, Chunking, at_borders
 from repflow.behaviour.practice import MIN_INTERVALS, Practice
 from repflow.errors import listed, warn
 from repflow.io.chunk_columns import CHUNK_COLUMNS, NETWORK_COLUMNS, TRIAL_COLUMNS
 from repflow.io.tables import write_table
+from repflow.stats import mean_of_known
 
 Rows = list[dict[str, Any]]
 _UNDEFINED_SHARE = 0.1
@@ -97,7 +93,7 @@ def _network_row(practice: Practice, chunking: Chunking) -> dict[str, Any]:
         row |= {
             f"{prefix}q": samples.q.mean(),
             f"{prefix}chunks_per_trial": samples.chunks_per_trial.mean(),
-            f"{prefix}border_ms": known_mean(samples.border),
-            f"{prefix}inner_ms": known_mean(samples.inner),
+            f"{prefix}border_ms": mean_of_known(samples.border),
+            f"{prefix}inner_ms": mean_of_known(samples.inner),
         }
     return row

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError, listed, warn
 from repflow.io.bids import NIFTI, BidsFile, Dataset
 from repflow.io.images import read_header, read_image, read_volume, same_grid
 from repflow.preprocess.filters import foreground
-from repflow.preprocess.geometry import Array, Volume
+from repflow.preprocess.geometry import Volume
 
 if TYPE_CHECKING:
     from repflow.preprocess.distortion import Fieldmap
@@ -151,7 +152,7 @@ def read_fieldmap(
     return Fieldmap(Volume(hertz.astype(np.float32), head.affine), head)
 
 
-def _radians(phase: Array, path: Path) -> Array:
+def _radians(phase: AnyArray, path: Path) -> AnyArray:
     """Scanners store a turn in many ranges; the noise outside the head fills the one in use."""
     low, high = float(phase.min()), float(phase.max())
     if max(-low, high) < 2.02 * np.pi:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError, listed
 from repflow.io.bids import NIFTI, BidsFile, Dataset
 from repflow.io.text import read_json, require_file
-from repflow.preprocess.geometry import RAS_TO_LPS, Array
+from repflow.preprocess.geometry import RAS_TO_LPS
 
 _SPACE_KEYS = ("space", "cohort", "res")
 # fMRIPrep combines echoes and drops `part`, so its names may lack these.
@@ -109,7 +110,7 @@ def anatomy(derivative: Dataset, subject: str, space: str) -> dict[str, Any]:
     }
 
 
-def move_points(transform: Path, points: Array) -> Array:
+def move_points(transform: Path, points: AnyArray) -> AnyArray:
     """Apply an ITK transform file, affine (.txt) or nonlinear (.h5), to RAS points (n, 3)."""
     import SimpleITK
 

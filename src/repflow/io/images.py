@@ -16,6 +16,7 @@ from nibabel.spatialimages import HeaderDataError
 from numpy.typing import DTypeLike, NDArray
 
 from repflow.errors import InputError, warn
+from repflow.grids import nearest_voxels
 from repflow.io.text import require_file
 
 GRID_TOLERANCE_MM = 1e-3
@@ -192,12 +193,10 @@ def read_mask(
     inside = marked(mask, values)
     if same_grid(mask, grid):
         return inside
-    to_mask = np.linalg.inv(mask.affine) @ grid.affine
-    voxels = np.indices(grid.shape[:3]).reshape(3, -1)
-    nearest = np.floor(to_mask[:3, :3] @ voxels + to_mask[:3, 3:] + 0.5).astype(np.int64)
-    covered = ((nearest >= 0) & (nearest < np.array(mask.shape)[:, None])).all(axis=0)
+    centres = nib.affines.apply_affine(grid.affine, np.indices(grid.shape[:3]).reshape(3, -1).T)
+    covered, nearest = nearest_voxels(centres, mask.shape, mask.affine)
     resampled = np.zeros(covered.size, dtype=bool)
-    resampled[covered] = inside[tuple(nearest[:, covered])]
+    resampled[covered] = inside[nearest]
     return resampled.reshape(grid.shape[:3])
 
 

@@ -1,8 +1,6 @@
 """The tables of a PCM comparison."""
 
-from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,11 +78,3 @@ def read_grouped(path: Path, by: str, column: str) -> Grouped:
     for roi, name, value in zip(table.text("roi"), table.text(by), values, strict=True):
         grouped.setdefault(roi, {}).setdefault(name, []).append(value)
     return {roi: {name: np.array(v) for name, v in own.items()} for roi, own in grouped.items()}
-
-
-def read_rows(path: Path, text: Iterable[str], numbers: Iterable[str]) -> list[Mapping[str, Any]]:
-    """Some columns of every row."""
-    table = read_table(path, required=list(text))
-    columns: dict[str, Any] = {name: table.text(name) for name in text}
-    columns |= {name: table.numbers(name, allow_missing=True) for name in numbers}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

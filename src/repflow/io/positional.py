@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.glm.noise import Noise
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.estimates import read_noise
 from repflow.io.images import read_masked, read_volume
 from repflow.io.tables import read_table
 from repflow.positional.audit import Summary
-from repflow.positional.measures import MEASURES, Array, Sequences, by_lag
+from repflow.positional.measures import MEASURES, Sequences, by_lag
 from repflow.positional.verdict import Measured
 
 KEYS = {**SUBJECT_COLUMN, **ROI_COLUMN}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError
 from repflow.io.columns import SUBJECT_COLUMN
 from repflow.io.images import read_image, read_mask
 from repflow.io.tables import read_table, write_table
-from repflow.preprocess.geometry import Array
 from repflow.preprocess.quality import (
     JERK_MM,
     MOTION_COLUMNS,
@@ -53,7 +53,7 @@ CONFOUNDS = {
 }
 
 
-def write_confounds(path: Path, motion: Array, signal: Signal) -> None:
+def write_confounds(path: Path, motion: AnyArray, signal: Signal) -> None:
     """Write a row for each kept volume: `CONFOUNDS`, and a column for each jerk of the head."""
     jumps, change = framewise_displacement(motion), np.diff(motion, axis=0, prepend=np.nan)
     outliers = np.flatnonzero(jumps > JERK_MM)
@@ -91,7 +91,9 @@ def measure_ready_run(ready: dict[str, Any]) -> RunQuality:
     return RunQuality(signal, image.affine, motion)
 
 
-def measure_run(path: Path, data: Array, affine: Array, brain: Array | None = None) -> Signal:
+def measure_run(
+    path: Path, data: AnyArray, affine: AnyArray, brain: AnyArray | None = None
+) -> Signal:
     """`measure_signal`, with the file named if there is nothing to measure."""
     try:
         return measure_signal(data, affine, brain)

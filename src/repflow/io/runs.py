@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError, warn
 from repflow.io.fieldmaps import read_fieldmap
 from repflow.io.images import read_image, write_image
 from repflow.preprocess.distortion import PhaseEncoding
-from repflow.preprocess.geometry import Array
 from repflow.preprocess.quality import Signal
 from repflow.preprocess.run import RawRun
 from repflow.preprocess.slice_timing import SliceDelays
@@ -38,7 +38,9 @@ def read_raw_run(acquisition: dict[str, Any]) -> RawRun:
     )
 
 
-def write_corrected_run(path: Path, data: Array, affine: Array, tr: float, signal: Signal) -> None:
+def write_corrected_run(
+    path: Path, data: AnyArray, affine: AnyArray, tr: float, signal: Signal
+) -> None:
     """Write int16, a third of the size, if its steps can be lost in the noise; else float32."""
     quiet = np.quantile(signal.deviation[signal.brain], 0.05)
     step = float(2 ** np.floor(np.log2(quiet / _STEPS_PER_DEVIATION)))

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Mask
 from repflow.errors import InputError, listed
 from repflow.io.nwb import is_nwb, read_nwb_trials
 from repflow.io.tables import Table, is_missing, read_table
 from repflow.ordering import natural_order
-from repflow.spikes.data import Mask
 
 
 @dataclass(frozen=True)

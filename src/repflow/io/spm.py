@@ -93,7 +93,7 @@ def _read_hdf5(path: Path) -> tuple[dict[str, Any], str]:
         return str(dataset[()].astype("<u2").tobytes().decode("utf-16-le"))
 
     with h5py.File(path) as file:
-        design = {name: _hdf5_array(file["SPM/xX"][name]) for name in _FIELDS}
+        design: dict[str, Any] = {name: _hdf5_array(file["SPM/xX"][name]) for name in _FIELDS}
         design["name"] = [text(file[reference]) for reference in design["name"].flat]
         return design, text(file["SPM/xBF/name"])
 

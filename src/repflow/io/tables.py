@@ -271,3 +271,11 @@ def _cell(value: Any) -> Any:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return MISSING
     return int(value) if isinstance(value, bool) else value
+
+
+def read_rows(path: Path, text: Iterable[str], numbers: Iterable[str]) -> list[Mapping[str, Any]]:
+    """Some columns of every row."""
+    table = read_table(path, required=list(text))
+    columns: dict[str, Any] = {name: table.text(name) for name in text}
+    columns |= {name: table.numbers(name, allow_missing=True) for name in numbers}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from repflow.errors import InputError
 from repflow.ordering import natural_order
 
-Array = NDArray[np.float64]
-
 
 @dataclass(frozen=True, eq=False, init=False)
 class Patterns:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from repflow.patterns.data import Array
+from repflow.arrays import Array
 from repflow.patterns.sets import ALL
 from repflow.stats import Result, bonferroni, compare_slopes, one_sample_t, slope_through_origin
 

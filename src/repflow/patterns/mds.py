@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.patterns.data import Array
+from repflow.arrays import Array
 from repflow.patterns.moments import moment_from_distances
 
 _NEGLIGIBLE = 1e-10

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.patterns.data import Array, Patterns
+from repflow.arrays import Array
+from repflow.patterns.data import Patterns
 
 
 def second_moment(patterns: Patterns, centred: bool = False) -> Array:

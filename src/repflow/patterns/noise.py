@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError
-from repflow.patterns.data import Array
 
 Normalisation = Literal["multivariate", "univariate", "none"]
 Estimator = Literal["auto", "ledoit_wolf"]

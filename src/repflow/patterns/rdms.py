@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from repflow.patterns.data import ordered
 from repflow.patterns.moments import aligned
 from repflow.patterns.sets import pairs_within
+from repflow.stats import mean_of_known
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,3 @@ def square(pairs: NDArray[np.float64]) -> NDArray[np.float64]:
     matrix = np.zeros((*pairs.shape[:-1], size, size))
     matrix[..., first, second] = matrix[..., second, first] = pairs
     return matrix
-
-
-def mean_of_known(values: NDArray[np.float64], axis: int = 0) -> NDArray[np.float64]:
-    """The mean of the values that are not NaN; NaN, without a warning, where there are none."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)

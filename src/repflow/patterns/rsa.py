@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError
-from repflow.patterns.data import Array
 from repflow.patterns.moments import moment_from_distances
-from repflow.patterns.rdms import mean_of_known, square
-from repflow.stats import Result, bonferroni, one_sample_t, paired_t
+from repflow.patterns.rdms import square
+from repflow.stats import Result, bonferroni, mean_of_known, one_sample_t, paired_t
 
 Method = Literal["correlation", "cosine", "whitened_cosine"]
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import warn
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import aligned, crossnobis, moment_from_distances, second_moment
 from repflow.pcm.models import nearest_moment
-from repflow.pcm.statistics import Array
 
 
 def geometry(patterns: Patterns, conditions: Sequence[str], centred: bool) -> Array:

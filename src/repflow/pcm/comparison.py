@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, warn
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import distances_from_moment
-from repflow.patterns.rdms import mean_of_known
 from repflow.pcm.ceilings import ceiling_moments, geometry
 from repflow.pcm.fit import Fit, fit_crossvalidated, fit_fixed, fit_individual
 from repflow.pcm.models import FixedModel, FreeModel, Model
 from repflow.pcm.statistics import (
-    Array,
     NoiseModel,
     RunEffect,
     Statistics,
@@ -22,7 +21,7 @@ from repflow.pcm.statistics import (
     stacked,
     summarise_subject,
 )
-from repflow.stats import Result, one_sample_t
+from repflow.stats import Result, mean_of_known, one_sample_t
 
 ZERO, LOWER, UPPER = RESERVED = ("zero", "ceiling_lower", "ceiling_upper")
 #: Log-likelihoods this close are equal.

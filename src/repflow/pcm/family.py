@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from repflow.pcm.statistics import Array
+from repflow.arrays import Array
 
 
 def family_members(components: Sequence[str]) -> list[tuple[str, ...]]:

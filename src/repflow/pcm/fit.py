@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.pcm.free import fit_free
 from repflow.pcm.levels import fit_levels, mean_log_scale
 from repflow.pcm.likelihood import SCALE_PRIOR, signal_of
 from repflow.pcm.models import ComponentModel, FixedModel, FreeModel, Model, ParametricModel
 from repflow.pcm.parametric import Members, all_peaks, best_of_starts, climb
-from repflow.pcm.statistics import Array, Statistics
+from repflow.pcm.statistics import Statistics
 
 
 @dataclass(frozen=True)

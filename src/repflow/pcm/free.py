@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.pcm.levels import fit_levels, mean_log_scale
 from repflow.pcm.likelihood import signal_of, slope_in_moment
-from repflow.pcm.statistics import Array, Statistics
+from repflow.pcm.statistics import Statistics
 
 MOST_STEPS = 2000
 #: Of the gradient, in units in which the curvature is about 1.

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow.arrays import Array
 from repflow.pcm.likelihood import SCALE_PRIOR, Signal, expand, signal_of
 from repflow.pcm.newton import Expansion, Optimum, maximise
-from repflow.pcm.statistics import Array, Statistics
+from repflow.pcm.statistics import Statistics
 
 #: Trial values of ln(signal / noise) along the strongest axis; the likelihood can have two peaks.
 _LOG_RATIOS = np.arange(-14.0, 16.0)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.pcm.newton import Expansion
-from repflow.pcm.statistics import Array, Statistics
+from repflow.pcm.statistics import Statistics
 
 #: Variance of the normal prior on ln s, as in PcmPy.
 SCALE_PRIOR = 1000.0

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from repflow.arrays import Array
 from repflow.errors import InputError
-from repflow.pcm.statistics import Array
 
 #: Rounding in a typed table may leave eigenvalues this far below zero, relative to the largest.
 ROUNDING = 1e-3

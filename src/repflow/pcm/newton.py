@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repflow.pcm.statistics import Array
+from repflow.arrays import Array
 
 MOST_STEPS = 200
 #: Of the gain in log-likelihood that a step promises.

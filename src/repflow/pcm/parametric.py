@@ -6,11 +6,12 @@ Each subject's levels are solved exactly at every theta, and Newton's method cli
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.pcm.levels import fit_levels, mean_log_scale
 from repflow.pcm.likelihood import expand, signal_of
 from repflow.pcm.models import ParametricModel
 from repflow.pcm.newton import Expansion, Optimum, maximise
-from repflow.pcm.statistics import Array, Statistics
+from repflow.pcm.statistics import Statistics
 
 #: Numbers in the largest array of one batch of searches.
 BATCH_SIZE = 2_000_000

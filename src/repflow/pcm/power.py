@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import distances_from_moment
 from repflow.patterns.rdms import upper
 from repflow.pcm.comparison import ZERO, Comparison, fit_models, is_supported
 from repflow.pcm.models import FixedModel, FreeModel, Model, ParametricModel
-from repflow.pcm.statistics import Array, RunEffect, summarise
+from repflow.pcm.statistics import RunEffect, summarise
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.pcm.comparison import LOWER, TIE, UPPER, Comparison, grade
 from repflow.pcm.family import component_evidence
 from repflow.pcm.fit import Fit, fit_group, fit_individual
 from repflow.pcm.models import FixedModel, ParametricModel
-from repflow.pcm.statistics import Array
 from repflow.stats import one_sample_t, wilcoxon
 
 Rows = Iterator[dict[str, Any]]

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed
-from repflow.patterns.rdms import mean_of_known, upper
-from repflow.pcm.statistics import Array
+from repflow.patterns.rdms import upper
+from repflow.stats import mean_of_known
 
 Presses = Sequence[str]
 

@@ -6,12 +6,11 @@ from functools import lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest
 from repflow.patterns.data import Patterns, labels_as_text, ordered
 
-Array = NDArray[np.float64]
 RunEffect = Literal["fixed", "random", "none"]
 NoiseModel = Literal["independent", "first_level"]
 

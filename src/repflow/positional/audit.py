@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.positional.measures import (
-    ITEM_MEASURES,
-    Array,
-    Sequences,
-    measure,
-    shape_change,
-    similarity,
-)
+from repflow.arrays import Array
+from repflow.positional.measures import ITEM_MEASURES, Sequences, measure, shape_change, similarity
 from repflow.positional.timing import Timing, position_free, timing_only, with_amplitudes
 
 #: The pairs of patterns whose similarity is taken: from different runs, or from the same run.

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.patterns.data import Patterns
 from repflow.patterns.decoding import balanced_accuracy, cross_validated_labels
 from repflow.patterns.moments import second_moment
-
-Array = NDArray[np.float64]
 
 #: The keys of `measure`, with their meanings.
 MEASURES = {

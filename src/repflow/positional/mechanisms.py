@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.glm.hrf import Hrf
-from repflow.positional.measures import Array
 
 Interference = Literal["additive", "proportional"]
 INTERFERENCES: tuple[Interference, ...] = ("additive", "proportional")

@@ -6,14 +6,8 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.positional.measures import (
-    Array,
-    Sequences,
-    accuracies,
-    lag_slope,
-    shape_change,
-    similarity,
-)
+from repflow.arrays import Array
+from repflow.positional.measures import Sequences, accuracies, lag_slope, shape_change, similarity
 from repflow.positional.mechanisms import Interference, interfere, overlap, tuning_curves
 
 #: Turns item patterns (sequences, positions, voxels) into responses without noise.

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.glm.design import Design
 from repflow.glm.fit import RunModel
-from repflow.positional.measures import Array, Sequences
+from repflow.positional.measures import Sequences
 
 #: The latencies at which a design is worked out, in standard deviations. A voxel's is the sum
 #: of two standard normal draws, its region's and its own.

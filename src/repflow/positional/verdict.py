@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from repflow.positional.measures import ITEM_MEASURES, MEASURES, Array
+from repflow.arrays import Array
+from repflow.positional.measures import ITEM_MEASURES, MEASURES
 from repflow.stats import Result, bonferroni, one_sample_t
 
 Baseline = Literal["chance", "timing"]

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.preprocess import kernels
 from repflow.preprocess.filters import flatten_bias, smooth
 from repflow.preprocess.geometry import (
     LEVER_MM,
-    Array,
     Volume,
     rigid_matrix,
     transform_points,
@@ -46,7 +46,7 @@ class Coregistration:
     is lost by shifting 6 mm (or two voxels). Matching folds lose much; a chance fit loses little.
     """
 
-    transform: Array
+    transform: AnyArray
     match: float
     sharpness: float
 
@@ -55,15 +55,15 @@ class Coregistration:
 class _Similarity:
     """Patches of points (patches, n, 3) with their values in one image, and another image."""
 
-    points: Array
-    values: Array
+    points: AnyArray
+    values: AnyArray
     target: Spline
     fwhm_mm: float
     reach: float = 0.0
 
     @classmethod
     def of(
-        cls, moving: Volume, target: Volume, centres: Array, scale: tuple[float, float, int]
+        cls, moving: Volume, target: Volume, centres: AnyArray, scale: tuple[float, float, int]
     ) -> "_Similarity":
         """Patches around some of the voxels `centres`, off the grid so that none is favoured."""
         fwhm_mm, radius_mm, count = scale
@@ -79,14 +79,14 @@ class _Similarity:
         )
         return cls(points, source.sample(points)[0], other, fwhm_mm)
 
-    def __call__(self, transform: Array) -> float:
+    def __call__(self, transform: AnyArray) -> float:
         """Mean r². Points that miss the target add nothing, so a small overlap cannot win."""
         matrix = self.target.to_voxel @ transform
         return kernels.patch_correlation(
             self.target.coefficients, matrix, self.points, self.values, self.reach, _FLAT_VARIANCE
         )
 
-    def within(self, transform: Array) -> "_Similarity":
+    def within(self, transform: AnyArray) -> "_Similarity":
         """Keep to the patches that now overlap, so that more overlap is no longer rewarded."""
         depths = self.target.sample(transform_points(transform, self.points))[1]
         inside = (depths > 0).all(axis=1)
@@ -94,17 +94,17 @@ class _Similarity:
             return self
         return replace(self, points=self.points[inside], values=self.values[inside], reach=1e9)
 
-    def climb(self, start: Array) -> Array:
+    def climb(self, start: AnyArray) -> AnyArray:
         """The nearest maximum."""
         from scipy.optimize import minimize
 
         centre = self.points.mean(axis=(0, 1))
         units = self.fwhm_mm / 2 * np.repeat([1, 1 / LEVER_MM], 3)
 
-        def transform(parameters: Array) -> Array:
+        def transform(parameters: AnyArray) -> AnyArray:
             return start @ rigid_matrix(parameters * units, centre)
 
-        def cost_and_gradient(parameters: Array) -> tuple[float, Array]:
+        def cost_and_gradient(parameters: AnyArray) -> tuple[float, AnyArray]:
             here = self(transform(parameters))
             beside = [self(transform(parameters + step)) for step in 0.01 * np.eye(6)]
             return -here, (here - np.array(beside)) / 0.01
@@ -114,7 +114,7 @@ class _Similarity:
         return transform(best.x)
 
 
-def coregister(moving: Volume, target: Volume, start: Array | None = None) -> Coregistration:
+def coregister(moving: Volume, target: Volume, start: AnyArray | None = None) -> Coregistration:
     """Register an image, which may be a thin slab, to an image of the same head.
 
     A `start` is only refined. Without one, the search widens until a fit is sharp: from the
@@ -139,13 +139,13 @@ def coregister(moving: Volume, target: Volume, start: Array | None = None) -> Co
     return best
 
 
-def _interior(image: Volume, share: float) -> Array:
+def _interior(image: Volume, share: float) -> AnyArray:
     """The voxels (n, 3) with at least this share of tissue around them."""
     around = smooth(image.data > 0.5, image.affine, 12)
     return np.argwhere(share * around.max() <= around.T)[:, ::-1]
 
 
-def _candidates(moving: Volume, target: Volume, tissue: Array) -> Iterator[list[Array]]:
+def _candidates(moving: Volume, target: Volume, tissue: AnyArray) -> Iterator[list[AnyArray]]:
     """Ever more distant positions to try, a few at a time."""
     centre = transform_points(moving.affine, tissue.mean(axis=0))
     apart = _centre(target) - centre
@@ -167,14 +167,14 @@ def _candidates(moving: Volume, target: Volume, tissue: Array) -> Iterator[list[
             yield sorted(peaks, key=similarity, reverse=True)[:_FINALISTS]
 
 
-def _centre(image: Volume) -> Array:
+def _centre(image: Volume) -> AnyArray:
     tissue = image.data > 0.5
     profiles = [tissue.sum(axis=others) + 1e-9 for others in ((1, 2), (0, 2), (0, 1))]
     voxel = [np.average(np.arange(len(profile)), weights=profile) for profile in profiles]
     return transform_points(image.affine, np.array(voxel))
 
 
-def _peaks(similarity: _Similarity, turn: Array, shifts: Array) -> Iterator[Array]:
+def _peaks(similarity: _Similarity, turn: AnyArray, shifts: AnyArray) -> Iterator[AnyArray]:
     """The best of a grid of shifts (in steps) after a turn, no two of them neighbours."""
     transforms = np.tile(turn, (len(shifts), 1, 1))
     transforms[:, :3, 3] += shifts * _SEARCH_STEP_MM

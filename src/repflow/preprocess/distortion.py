@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import warn
 from repflow.preprocess.coregister import Coregistration, coregister
 from repflow.preprocess.filters import extend, foreground, smooth
-from repflow.preprocess.geometry import Array, Volume, grid_points
+from repflow.preprocess.geometry import Volume, grid_points
 from repflow.preprocess.quality import MIN_SHARPNESS
 from repflow.preprocess.spline import Shift, Spline
 
@@ -39,9 +40,9 @@ class Distortion:
 
     hertz: Volume
     encoding: PhaseEncoding
-    run_affine: Array
+    run_affine: AnyArray
 
-    def on_grid(self, shape: tuple[int, ...], affine: Array) -> tuple[Shift, Array]:
+    def on_grid(self, shape: tuple[int, ...], affine: AnyArray) -> tuple[Shift, AnyArray]:
         """Where each voxel's signal went, and the factor that undoes its thinning or piling up.
 
         `affine` leads from the grid into the run's world.
@@ -55,7 +56,7 @@ class Distortion:
         )
         return Shift(here, self.encoding.axis), np.clip(1 + ahead - behind, *_STRETCH_LIMITS)
 
-    def displacement(self, seen: Array) -> Array:
+    def displacement(self, seen: AnyArray) -> AnyArray:
         """How far (n, 3; mm) the signal seen at world points of a distorted image has come."""
         field, moved = Spline.of(self.hertz), np.zeros_like(seen)
         per_hertz = self.run_affine[:3, self.encoding.axis] * self.encoding.voxels_per_hertz
@@ -72,7 +73,7 @@ class Distortion:
         return Volume(values * stretch, volume.affine)
 
 
-def unwrap_field(hertz: Array, period: float, mask: Array) -> Array:
+def unwrap_field(hertz: AnyArray, period: float, mask: AnyArray) -> AnyArray:
     """Undo a field's wrapping at multiples of `period` Hz within a mask.
 
     Each connected piece gets the multiple that brings its median nearest to zero, where the

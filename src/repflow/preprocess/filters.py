@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from repflow.preprocess.geometry import Array, Volume, voxel_sizes
+from repflow.arrays import AnyArray
+from repflow.preprocess.geometry import Volume, voxel_sizes
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 _BIAS_FWHM_MM = 40.0
 
 
-def as_filter(matrix: Array) -> Array:
+def as_filter(matrix: AnyArray) -> AnyArray:
     """Single precision without the tiny tails, whose denormal products are very slow."""
     return np.where(np.abs(matrix) < 1e-9, 0, matrix).astype(np.float32)
 
 
-def filter_axes(data: Array, matrices: Sequence[Array]) -> Array:
+def filter_axes(data: AnyArray, matrices: Sequence[AnyArray]) -> AnyArray:
     """Multiply each axis of a volume by its matrix (new length x old length)."""
     along_i, along_j, along_k = matrices
     slices = np.ascontiguousarray(data.T, dtype=np.float32)
@@ -25,19 +26,21 @@ def filter_axes(data: Array, matrices: Sequence[Array]) -> Array:
     return (slices.reshape(-1, columns) @ along_i.T).reshape(len(along_k), len(along_j), -1).T
 
 
-def gaussian_matrix(length: int, sigma: float, samples: int | None = None) -> Array:
+def gaussian_matrix(length: int, sigma: float, samples: int | None = None) -> AnyArray:
     """Gaussian weights that sum to 1, at `samples` even steps from the first voxel to the last."""
     centres = np.linspace(0, length - 1, samples or length)
     weights = np.exp(-0.5 * ((centres[:, None] - np.arange(length)) / max(sigma, 1e-3)) ** 2)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _gaussians(shape: tuple[int, ...], affine: Array, fwhm_mm: float) -> list[Array]:
+def _gaussians(shape: tuple[int, ...], affine: AnyArray, fwhm_mm: float) -> list[AnyArray]:
     sigmas = fwhm_mm / FWHM_PER_SIGMA / voxel_sizes(affine)
     return [as_filter(gaussian_matrix(*axis)) for axis in zip(shape, sigmas, strict=True)]
 
 
-def smooth(data: Array, affine: Array, fwhm_mm: float, mask: Array | None = None) -> Array:
+def smooth(
+    data: AnyArray, affine: AnyArray, fwhm_mm: float, mask: AnyArray | None = None
+) -> AnyArray:
     """Gaussian smoothing of a volume (i, j, k), or of each volume of (i, j, k, n).
 
     Only finite voxels within `mask` contribute, with their weights rescaled to sum to 1, so
@@ -56,7 +59,7 @@ def smooth(data: Array, affine: Array, fwhm_mm: float, mask: Array | None = None
     return total / np.where(known, filter_axes(known, matrices), np.nan)
 
 
-def extend(data: Array, affine: Array, known: Array) -> Array:
+def extend(data: AnyArray, affine: AnyArray, known: AnyArray) -> AnyArray:
     """Continue the `known` voxels smoothly into the others, fading to zero far away."""
     values, filled = np.where(known, data, 0), np.zeros(data.shape, np.float32)
     for fwhm_mm in voxel_sizes(affine).mean() * np.array([12, 5, 2]):
@@ -68,7 +71,7 @@ def extend(data: Array, affine: Array, known: Array) -> Array:
     return np.where(known, data, filled)
 
 
-def bright_level(data: Array) -> float:
+def bright_level(data: AnyArray) -> float:
     """A typical intensity of tissue, whatever the share of background."""
     values = data[np.isfinite(data)]
     brighter = values[values > values.mean()]
@@ -88,6 +91,6 @@ def flatten_bias(volume: Volume) -> Volume:
     return Volume(data / np.maximum(level, 0.25), volume.affine)
 
 
-def foreground(volume: Volume) -> Array:
+def foreground(volume: Volume) -> AnyArray:
     """Where there is tissue: in an EPI image, roughly the brain."""
     return flatten_bias(volume).data > 0.5

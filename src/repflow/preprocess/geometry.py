@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from math import cos, sin
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+from repflow.arrays import AnyArray
+
 #: Multiplies world coordinates to give ITK's, and back.
 RAS_TO_LPS = np.array([-1.0, -1.0, 1.0])
 #: Turns times this are comparable with shifts, so that a search can step in both alike.
@@ -18,30 +18,30 @@ LEVER_MM = 60.0
 class Volume:
     """Voxel values (i, j, k) and the matrix that takes voxel indices to world mm."""
 
-    data: Array
-    affine: Array
+    data: AnyArray
+    affine: AnyArray
 
-    def moved(self, transform: Array) -> "Volume":
+    def moved(self, transform: AnyArray) -> "Volume":
         """The same voxels in another world: no resampling."""
         return Volume(self.data, transform @ self.affine)
 
 
-def voxel_sizes(affine: Array) -> Array:
+def voxel_sizes(affine: AnyArray) -> AnyArray:
     """A voxel's three edges in mm."""
     return np.linalg.norm(affine[:3, :3], axis=0)
 
 
-def transform_points(transform: Array, points: Array) -> Array:
+def transform_points(transform: AnyArray, points: AnyArray) -> AnyArray:
     """Apply a 4 x 4 matrix to points (..., 3)."""
     return points @ transform[:3, :3].T + transform[:3, 3]
 
 
-def grid_points(shape: tuple[int, ...], affine: Array) -> Array:
+def grid_points(shape: tuple[int, ...], affine: AnyArray) -> AnyArray:
     """World position of every voxel, (i, j, k, 3)."""
     return transform_points(affine, np.moveaxis(np.indices(shape[:3], dtype=float), 0, -1))
 
 
-def rigid_matrix(parameters: ArrayLike, centre: Array | None = None) -> Array:
+def rigid_matrix(parameters: ArrayLike, centre: AnyArray | None = None) -> AnyArray:
     """The transform for x, y, z (mm), pitch, roll, yaw (radians), with SPM's signs.
 
     The rotation is pitch @ roll @ yaw about `centre`, by default the world's origin.
@@ -61,7 +61,7 @@ def rigid_matrix(parameters: ArrayLike, centre: Array | None = None) -> Array:
     return matrix
 
 
-def rigid_parameters(transforms: Array) -> Array:
+def rigid_parameters(transforms: AnyArray) -> AnyArray:
     """The inverse of `rigid_matrix`: (..., 4, 4) to (..., 6), as in SPM's `rp_*.txt`."""
     pitch = np.arctan2(transforms[..., 1, 2], transforms[..., 2, 2])
     roll = np.arcsin(np.clip(transforms[..., 0, 2], -1, 1))

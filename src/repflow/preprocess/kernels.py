@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 
-from repflow.preprocess.geometry import Array
+from repflow.arrays import AnyArray
 
 PAD = 2
 # The four taps' weights as cubics in the fraction of a voxel, highest power first.
@@ -69,7 +69,7 @@ def _split(position: float, length: int) -> tuple[int, np.float32]:
 
 
 @njit(inline="always")
-def _value(coefficients: Array, i: float, j: float, k: float) -> float:
+def _value(coefficients: AnyArray, i: float, j: float, k: float) -> float:
     slices, rows, columns = coefficients.shape
     tap_i, fraction_i = _split(i, columns)
     tap_j, fraction_j = _split(j, rows)
@@ -80,7 +80,7 @@ def _value(coefficients: Array, i: float, j: float, k: float) -> float:
 
 
 @njit(inline="always")
-def _apply(matrix: Array, x: float, y: float, z: float) -> tuple[float, float, float]:
+def _apply(matrix: AnyArray, x: float, y: float, z: float) -> tuple[float, float, float]:
     return (
         matrix[0, 0] * x + (matrix[0, 1] * y + matrix[0, 2] * z + matrix[0, 3]),
         matrix[1, 0] * x + (matrix[1, 1] * y + matrix[1, 2] * z + matrix[1, 3]),
@@ -89,7 +89,7 @@ def _apply(matrix: Array, x: float, y: float, z: float) -> tuple[float, float, f
 
 
 @njit(inline="always")
-def _depth(coefficients: Array, i: float, j: float, k: float) -> float:
+def _depth(coefficients: AnyArray, i: float, j: float, k: float) -> float:
     """Voxels to the nearest face of the image, which lies half a voxel beyond the last centre."""
     slices, rows, columns = coefficients.shape
     beyond = min(columns - i, min(rows - j, slices - k)) - 2 * PAD - 0.5
@@ -98,7 +98,7 @@ def _depth(coefficients: Array, i: float, j: float, k: float) -> float:
 
 @compiled
 def sample_points(
-    coefficients: Array, matrix: Array, points: Array, values: Array, depths: Array
+    coefficients: AnyArray, matrix: AnyArray, points: AnyArray, values: AnyArray, depths: AnyArray
 ) -> None:
     """Fill in each point's value and its depth in the image (negative outside)."""
     for n in range(len(points)):
@@ -109,7 +109,12 @@ def sample_points(
 
 @compiled
 def sample_grid(
-    coefficients: Array, matrix: Array, shift: Array, axis: int, values: Array, outside: Array
+    coefficients: AnyArray,
+    matrix: AnyArray,
+    shift: AnyArray,
+    axis: int,
+    values: AnyArray,
+    outside: AnyArray,
 ) -> None:
     """Fill a grid (k, j, i), moving each position by `shift` voxels along `axis` unless it is -1.
 
@@ -132,7 +137,12 @@ def sample_grid(
 
 @compiled
 def normal_equations(
-    coefficients: Array, matrix: Array, points: Array, design: Array, hessian: Array, score: Array
+    coefficients: AnyArray,
+    matrix: AnyArray,
+    points: AnyArray,
+    design: AnyArray,
+    hessian: AnyArray,
+    score: AnyArray,
 ) -> None:
     """Add D'Wv to `score` and take D'(1 - W)D from `hessian`, for the values v at the points.
 
@@ -154,7 +164,12 @@ def normal_equations(
 
 @compiled
 def patch_correlation(
-    coefficients: Array, matrix: Array, points: Array, known: Array, reach: float, flat: float
+    coefficients: AnyArray,
+    matrix: AnyArray,
+    points: AnyArray,
+    known: AnyArray,
+    reach: float,
+    flat: float,
 ) -> float:
     """Mean over patches (patches, n, 3) of r² between the `known` values and the image's.
 

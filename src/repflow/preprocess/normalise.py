@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.preprocess.coregister import coregister
 from repflow.preprocess.filters import extend, flatten_bias, smooth
 from repflow.preprocess.geometry import (
     RAS_TO_LPS,
-    Array,
     Volume,
     grid_points,
     transform_points,
@@ -33,15 +33,17 @@ class Warp:
     `positions` is (i, j, k, 3) in the T1w's world mm; `affine` places the grid in the template.
     """
 
-    positions: Array
-    affine: Array
+    positions: AnyArray
+    affine: AnyArray
 
-    def to_subject(self, points: Array) -> Array:
+    def to_subject(self, points: AnyArray) -> AnyArray:
         """Carry points (..., 3), such as surface vertices, from the template to the T1w."""
         splines = [Spline.of(Volume(self.positions[..., axis], self.affine)) for axis in range(3)]
         return np.stack([spline.sample(points)[0] for spline in splines], axis=-1).astype(float)
 
-    def to_template(self, data: Array, affine: Array, voxel_mm: float) -> tuple[Array, Array]:
+    def to_template(
+        self, data: AnyArray, affine: AnyArray, voxel_mm: float
+    ) -> tuple[AnyArray, AnyArray]:
         """Resample a volume (i, j, k) or several (i, j, k, n) from the T1w's world.
 
         Returns the values, NaN where the nearest source voxel is NaN or there is none, and the
@@ -63,7 +65,9 @@ class Warp:
         return result.reshape(shape + data.shape[3:], order="F"), grid
 
 
-def regrid(shape: tuple[int, ...], affine: Array, voxel_mm: float) -> tuple[tuple[int, ...], Array]:
+def regrid(
+    shape: tuple[int, ...], affine: AnyArray, voxel_mm: float
+) -> tuple[tuple[int, ...], AnyArray]:
     """Shape and affine of a grid of cubes with the same first voxel, axes and extent."""
     steps = voxel_mm / voxel_sizes(affine)
     lengths = np.floor((np.array(shape) - 1) / steps + 1e-6).astype(int) + 1
@@ -126,7 +130,7 @@ def _silenced() -> Iterator[None]:
                 os.close(copy)
 
 
-def _brain_box(template: Volume, voxel_mm: float) -> tuple[tuple[int, ...], Array]:
+def _brain_box(template: Volume, voxel_mm: float) -> tuple[tuple[int, ...], AnyArray]:
     """A grid along the world's axes around the brain, with a voxel at the origin."""
     brain = transform_points(template.affine, np.argwhere(template.data > 0))
     # Whole multiples of 6 mm keep grids of 1, 1.5, 2 and 3 mm on the origin.
@@ -137,7 +141,7 @@ def _brain_box(template: Volume, voxel_mm: float) -> tuple[tuple[int, ...], Arra
     return tuple(lengths.tolist()), grid
 
 
-def _to_itk(data: Array, grid: Array) -> Any:
+def _to_itk(data: AnyArray, grid: AnyArray) -> Any:
     import SimpleITK
 
     image = SimpleITK.GetImageFromArray(np.ascontiguousarray(data.T, dtype=np.float32))
@@ -147,7 +151,7 @@ def _to_itk(data: Array, grid: Array) -> Any:
     return image
 
 
-def _from_itk(field: Any) -> Array:
+def _from_itk(field: Any) -> AnyArray:
     import SimpleITK
 
     return SimpleITK.GetArrayFromImage(field).transpose(2, 1, 0, 3)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError
 from repflow.preprocess.filters import foreground
-from repflow.preprocess.geometry import Array, Volume
+from repflow.preprocess.geometry import Volume
 
 MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 #: Power et al. (2012) turn rotations into mm on a sphere of this radius, and censor above 0.5 mm.
@@ -28,15 +29,15 @@ class Signal:
     time point, and `carpet` is (some brain voxels from the first slice to the last, time), in z.
     """
 
-    mean: Array
-    deviation: Array
-    brain: Array
-    global_signal: Array
-    dvars: Array
-    carpet: Array
+    mean: AnyArray
+    deviation: AnyArray
+    brain: AnyArray
+    global_signal: AnyArray
+    dvars: AnyArray
+    carpet: AnyArray
 
     @property
-    def tsnr(self) -> Array:
+    def tsnr(self) -> AnyArray:
         """Mean over standard deviation in time; NaN in constant voxels."""
         return self.mean / np.where(self.deviation > 0, self.deviation, np.nan)
 
@@ -46,11 +47,11 @@ class RunQuality:
     """All that is reported of a run. What its source of preprocessing does not tell is None."""
 
     signal: Signal
-    affine: Array
-    motion: Array | None = None
+    affine: AnyArray
+    motion: AnyArray | None = None
     match: float | None = None
     coverage: float | None = None
-    distorted: Array | None = None
+    distorted: AnyArray | None = None
 
     def summary(self) -> dict[str, float | None]:
         """One number for each measure."""
@@ -97,13 +98,13 @@ class RunQuality:
         return flags
 
 
-def framewise_displacement(motion: Array) -> Array:
+def framewise_displacement(motion: AnyArray) -> AnyArray:
     """Power's displacement in mm from parameters (time, 6); NaN for the first volume."""
     steps = np.abs(np.diff(motion, axis=0, prepend=np.nan))
     return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
 
 
-def unsteady_volumes(global_signal: Array) -> int:
+def unsteady_volumes(global_signal: AnyArray) -> int:
     """How many first volumes are brighter than those after, as before magnetisation settles."""
     early = global_signal[:50]
     level = np.median(early)
@@ -111,7 +112,7 @@ def unsteady_volumes(global_signal: Array) -> int:
     return int(np.argmin(early > level + excess))
 
 
-def measure_signal(run: Array, affine: Array, brain: Array | None = None) -> Signal:
+def measure_signal(run: AnyArray, affine: AnyArray, brain: AnyArray | None = None) -> Signal:
     """Measure a run (i, j, k, time) a volume at a time, within `brain` or else all its tissue.
 
     DVARS is the root mean square change from the volume before, with the brain's median

@@ -7,21 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyvander3d
 
+from repflow.arrays import AnyArray
 from repflow.errors import warn
 from repflow.preprocess import kernels
 from repflow.preprocess.coregister import coregister
 from repflow.preprocess.filters import flatten_bias, foreground, smooth
-from repflow.preprocess.geometry import (
-    LEVER_MM,
-    Array,
-    Volume,
-    grid_points,
-    rigid_matrix,
-    voxel_sizes,
-)
+from repflow.preprocess.geometry import LEVER_MM, Volume, grid_points, rigid_matrix, voxel_sizes
 from repflow.preprocess.spline import Spline
 
-Displaced = Callable[[Array], Array]
+Displaced = Callable[[AnyArray], AnyArray]
 
 #: Smoothing (FWHM, mm), number of points, and the step (mm) that ends the fit.
 _COARSE, _FINE = (14.0, 2_000, 0.1), (5.0, 24_000, 0.003)
@@ -42,10 +36,10 @@ class _Level:
 
     fwhm_mm: float
     tolerance_mm: float
-    centre: Array
-    points: Array
-    design: Array
-    hessian: Array
+    centre: AnyArray
+    points: AnyArray
+    design: AnyArray
+    hessian: AnyArray
 
     @classmethod
     def of(
@@ -92,7 +86,7 @@ class _Level:
         design[:, :6] -= gains @ np.linalg.lstsq(gains.T @ gains, gains.T @ design[:, :6])[0]
         return replace(self, design=design, hessian=design.T @ design)
 
-    def fit(self, moving: Volume, to_moving: Array) -> Array:
+    def fit(self, moving: Volume, to_moving: AnyArray) -> AnyArray:
         """Improve the transform from the target's world to the moving image's.
 
         It stays as it is if the image is empty, or nothing like the target.
@@ -122,8 +116,8 @@ class _Level:
 
 
 def estimate_motion(
-    run: Array, target: Volume, threads: int = 1, displaced: Displaced | None = None
-) -> Array:
+    run: AnyArray, target: Volume, threads: int = 1, displaced: Displaced | None = None
+) -> AnyArray:
     """Register each volume of a run (i, j, k, time) to a target on the same grid.
 
     `displaced` tells how far distortion has moved the signal seen at points of the target. That
@@ -139,7 +133,7 @@ def estimate_motion(
     if not fine.has_features:
         warn("The images show no outline or anatomy, so motion cannot be measured or corrected.")
 
-    def register(index: int) -> Array:
+    def register(index: int) -> AnyArray:
         volume = Volume(run[..., index], target.affine)
         return fine.fit(volume, coarse.fit(volume, np.eye(4)))
 
@@ -147,7 +141,7 @@ def estimate_motion(
         return np.linalg.inv(list(pool.map(register, range(run.shape[3]))))
 
 
-def run_template(run: Array, affine: Array) -> Volume:
+def run_template(run: AnyArray, affine: AnyArray) -> Volume:
     """A clean image of the head where it lay in the first volume: a median of aligned volumes.
 
     They are aligned to the most typical among them, so a bright or spoilt first volume does not
@@ -163,7 +157,7 @@ def run_template(run: Array, affine: Array) -> Volume:
     return Volume(np.asfortranarray(np.median(some, axis=3)), affine)
 
 
-def align_runs(moving: Volume, target: Volume) -> tuple[Array, float]:
+def align_runs(moving: Volume, target: Volume) -> tuple[AnyArray, float]:
     """Register one run's template to another's, across sessions, grids and coil positions.
 
     Returns
@@ -182,7 +176,7 @@ def align_runs(moving: Volume, target: Volume) -> tuple[Array, float]:
     return np.linalg.inv(to_moving), match
 
 
-def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, float]:
+def _refine(moving: Volume, target: Volume, to_moving: AnyArray) -> tuple[AnyArray, float]:
     """Alternate between giving the target the moving image's bias field and fitting."""
     spline, (shape, affine) = Spline.of(moving), (target.data.shape, target.affine)
     for _ in range(_GAIN_ROUNDS):
@@ -195,10 +189,10 @@ def _refine(moving: Volume, target: Volume, to_moving: Array) -> tuple[Array, fl
     return to_moving, _detail_correlation(matched, resliced, ~outside)
 
 
-def _with_bias_of(image: Volume, other: Array, covered: Array) -> Volume:
+def _with_bias_of(image: Volume, other: AnyArray, covered: AnyArray) -> Volume:
     """Multiply an image by a smooth gain until its local brightness is that of the other."""
 
-    def brightness(data: Array) -> Array:
+    def brightness(data: AnyArray) -> AnyArray:
         local = smooth(np.maximum(data, 0) * covered, image.affine, _GAIN_FWHM_MM)
         return local + 1e-3 * local.mean()
 
@@ -209,7 +203,7 @@ def _with_bias_of(image: Volume, other: Array, covered: Array) -> Volume:
     return Volume(matched, image.affine)
 
 
-def _detail_correlation(target: Volume, other: Array, covered: Array) -> float:
+def _detail_correlation(target: Volume, other: AnyArray, covered: AnyArray) -> float:
     tissue = foreground(target) & covered
     if tissue.sum() < 100:
         return 0.0

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.preprocess.distortion import Distortion, Fieldmap, PhaseEncoding, place_fieldmap
 from repflow.preprocess.filters import foreground
-from repflow.preprocess.geometry import Array, Volume
+from repflow.preprocess.geometry import Volume
 from repflow.preprocess.realign import align_runs, estimate_motion, run_template
 from repflow.preprocess.slice_timing import SliceDelays, correct_slice_timing
 from repflow.preprocess.spline import Spline
@@ -17,8 +18,8 @@ from repflow.preprocess.spline import Spline
 class RawRun:
     """Finite float32 volumes (i, j, k, time) in Fortran order, and what is known to correct."""
 
-    data: Array
-    affine: Array
+    data: AnyArray
+    affine: AnyArray
     slices: SliceDelays | None = None
     field: tuple[Fieldmap, PhaseEncoding] | None = None
 
@@ -39,11 +40,11 @@ class CorrectedRun:
         The run's template on the same grid without distortion correction, if there was any.
     """
 
-    data: Array
-    motion: Array
+    data: AnyArray
+    motion: AnyArray
     match: float
     coverage: float
-    distorted: Array | None
+    distorted: AnyArray | None
 
 
 def reference_image(run: RawRun) -> Volume:
@@ -82,14 +83,18 @@ def _templates(run: RawRun) -> tuple[Volume, Volume, Distortion | None]:
 
 
 def _resample(
-    run: RawRun, shape: tuple[int, ...], grids: Array, distortion: Distortion | None, threads: int
-) -> tuple[Array, Array]:
+    run: RawRun,
+    shape: tuple[int, ...],
+    grids: AnyArray,
+    distortion: Distortion | None,
+    threads: int,
+) -> tuple[AnyArray, AnyArray]:
     """Sample each volume at `grids`, the reference's affine as carried into its world."""
     shift, stretch = distortion.on_grid(shape, grids[0]) if distortion else (None, 1)
     in_place = shape == run.data.shape[:3]
     data = run.data if in_place else np.empty((*shape, len(grids)), np.float32, order="F")
 
-    def resample(index: int) -> Array:
+    def resample(index: int) -> AnyArray:
         spline = Spline.of(Volume(run.data[..., index], run.affine))
         values, outside = spline.resample(shape, grids[index], shift)
         np.multiply(values, stretch, out=data[..., index])

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.preprocess.filters import as_filter
-from repflow.preprocess.geometry import Array
 
 
 @dataclass(frozen=True)
 class SliceDelays:
     """How long after the reference time each slice along voxel axis `axis` came, in volumes."""
 
-    delays: Array
+    delays: AnyArray
     axis: int = 2
 
 
-def correct_slice_timing(run: Array, slices: SliceDelays) -> None:
+def correct_slice_timing(run: AnyArray, slices: SliceDelays) -> None:
     """Interpolate each slice of a floating-point run (i, j, k, time) in time, in place.
 
     The interpolation is band-limited (sinc), with the run mirrored at both ends so that a drift

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.preprocess import kernels
 from repflow.preprocess.filters import FWHM_PER_SIGMA, as_filter, filter_axes, gaussian_matrix
-from repflow.preprocess.geometry import Array, Volume, voxel_sizes
+from repflow.preprocess.geometry import Volume, voxel_sizes
 
 # A smoothed image is kept at steps of this many standard deviations, which loses next to nothing.
 _STEP_PER_SIGMA = 1.2
@@ -18,7 +19,7 @@ _NO_SHIFT = np.zeros((1, 1, 1), np.float32)
 class Shift:
     """A displacement in voxels along one voxel axis of the source, for each target voxel."""
 
-    voxels: Array
+    voxels: AnyArray
     axis: int
 
 
@@ -29,8 +30,8 @@ class Spline:
     The spline passes through the voxel values, and goes on straight for the last half voxel.
     """
 
-    coefficients: Array
-    to_voxel: Array
+    coefficients: AnyArray
+    to_voxel: AnyArray
 
     @classmethod
     def of(cls, volume: Volume, fwhm_mm: float = 0.0) -> "Spline":
@@ -45,7 +46,7 @@ class Spline:
         """The size of the grid of knots, which is coarser than the volume's after smoothing."""
         return tuple(length - 2 * kernels.PAD for length in self.coefficients.shape[::-1])
 
-    def sample(self, points: Array) -> tuple[Array, Array]:
+    def sample(self, points: AnyArray) -> tuple[AnyArray, AnyArray]:
         """Values at world points (..., 3), and their depth in knots: negative outside the image."""
         rows = np.ascontiguousarray(points, dtype=float).reshape(-1, 3)
         values, depths = np.empty((2, len(rows)), np.float32)
@@ -53,8 +54,8 @@ class Spline:
         return values.reshape(points.shape[:-1]), depths.reshape(points.shape[:-1])
 
     def resample(
-        self, shape: tuple[int, ...], affine: Array, shift: Shift | None = None
-    ) -> tuple[Array, Array]:
+        self, shape: tuple[int, ...], affine: AnyArray, shift: Shift | None = None
+    ) -> tuple[AnyArray, AnyArray]:
         """Values on a grid whose `affine` leads into this image's world, and where it misses."""
         values, outside = np.empty(shape[::-1], np.float32), np.zeros(shape[::-1], bool)
         if shift is None:
@@ -69,7 +70,7 @@ class Spline:
 
 
 @lru_cache(maxsize=64)
-def _axis_filter(length: int, sigma: float) -> tuple[Array, float]:
+def _axis_filter(length: int, sigma: float) -> tuple[AnyArray, float]:
     """The matrix from voxel values to padded coefficients, and the voxels between two knots."""
     if length == 1:
         return np.ones((1 + 2 * kernels.PAD, 1), np.float32), 1.0

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from repflow.behaviour.performance import SetTest
 from repflow.behaviour.presses import Presses
 from repflow.ordering import natural_order
+from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
-from repflow.report.style import COLOURS, GREY, bar_with_subjects, name_ticks, new_figure, panels
+from repflow.report.style import COLOURS, GREY, new_figure, panels
 from repflow.settings.behaviour import BehaviourSettings
 
 _LABELS = {

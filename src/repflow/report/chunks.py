@@ -12,9 +12,11 @@ from matplotlib.ticker import MaxNLocator
 
 from repflow.behaviour.group import MIN_TREND_TRIALS, THIRDS, ChunkGroup
 from repflow.behaviour.learning import TREND_DRAWS
+from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
-from repflow.report.style import COLOURS, GREY, bar_with_subjects, name_ticks, panels
+from repflow.report.style import COLOURS, GREY, panels
 from repflow.settings.behaviour import ChunkSettings
+from repflow.stats import mean_and_error
 
 _EXAMPLES = 4
 _REFERENCES = [
@@ -236,7 +238,5 @@ def _practice_figure(group: ChunkGroup) -> Figure:
 
 
 def _curve(axes: Axes, values: np.ndarray, **style: Any) -> None:
-    by_stage = pd.DataFrame(values)
-    axes.errorbar(
-        by_stage.columns, by_stage.mean(), by_stage.sem().fillna(0), fmt="o-", ms=3, **style
-    )
+    mean, error = mean_and_error(values)
+    axes.errorbar(range(len(mean)), mean, np.nan_to_num(error), fmt="o-", ms=3, **style)

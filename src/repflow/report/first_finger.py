@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from repflow.errors import listed
-from repflow.patterns.rdms import mean_of_known
 from repflow.pcm.sequences import Contrast
 from repflow.report.marks import draw_bars, draw_stars, region_panels
 from repflow.report.patterns_sets import (
@@ -16,7 +15,7 @@ from repflow.report.patterns_sets import (
     was_tested,
 )
 from repflow.report.section import Section
-from repflow.stats import Result
+from repflow.stats import Result, mean_of_known
 
 YOKOI = (
     "Yokoi A, Arbuckle SA, Diedrichsen J (2018). The role of human primary motor cortex in the "

@@ -1,4 +1,4 @@
-"""Bars over regions, legends and labels, for the figures of every ROI analysis."""
+"""Bars, stars, legends and labels, for the figures of every analysis."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,16 +9,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from repflow.patterns.data import Array
+from repflow.arrays import Array
 from repflow.report.style import (
     COLOURS,
     GREY,
-    bar_with_subjects,
-    name_ticks,
     panels,
-    stars,
 )
+from repflow.stats import mean_and_error
 
 #: Each subject's value, by region.
 ByRegion = Mapping[str, Array]
@@ -90,7 +89,34 @@ def line_colours(count: int) -> list[Any]:
     return list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
 
 
-def mean_and_error(values: Any) -> tuple[float, float]:
-    known = np.asarray(values, dtype=float)[np.isfinite(values)]
-    error = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else np.nan
-    return (known.mean() if len(known) else np.nan), error
+def bar_with_subjects(
+    axes: Axes,
+    x: float,
+    values: ArrayLike,
+    colour: str = COLOURS[0],
+    width: float = 0.7,
+    label: str | None = None,
+) -> None:
+    """A bar at the mean, its standard error, and a point for each subject."""
+    points = np.asarray(values, dtype=float)
+    offsets = np.linspace(-0.25, 0.25, points.size) * width if points.size > 1 else np.zeros(1)
+    mean, error = mean_and_error(points)
+    if np.isnan(mean):
+        return
+    axes.bar(x, mean, width, color=colour, alpha=0.55, linewidth=0, label=label)
+    axes.plot(x + offsets, points, "o", color="#333333", markersize=2, markeredgewidth=0, alpha=0.8)
+    if not np.isnan(error):
+        axes.errorbar(x, mean, error, color="black", linewidth=1)
+
+
+def stars(p: float) -> str:
+    """One, two or three for p below 0.05, 0.01 or 0.001."""
+    return "*" * sum(p < level for level in (0.05, 0.01, 0.001))
+
+
+def name_ticks(axes: Axes, names: Sequence[str]) -> None:
+    """Name the x positions 0, 1, ..., slanted when the names are long."""
+    longest = max(map(len, names), default=0)
+    slanted = longest > 2 and longest * len(names) > 16
+    slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    axes.set_xticks(range(len(names)), names, **slant)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.errors import listed
-from repflow.patterns.data import Array
 from repflow.patterns.group import Grouped
 from repflow.patterns.mds import Scaling
-from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
 from repflow.report.patterns_figures import DISTANCE_LABEL, mds_figure, rdm_figure, trend_figure
 from repflow.report.patterns_sets import (
@@ -22,7 +21,7 @@ from repflow.report.patterns_sets import (
     was_tested,
 )
 from repflow.settings.patterns import Normalisation
-from repflow.stats import Result
+from repflow.stats import Result, mean_of_known
 
 SetTests = Mapping[str, Mapping[str, Result]]
 

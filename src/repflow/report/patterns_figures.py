@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from repflow.patterns.data import Array
+from repflow.arrays import Array
 from repflow.patterns.mds import Scaling
 from repflow.patterns.sets import ALL, elements_of
 from repflow.report.marks import (
@@ -17,7 +17,6 @@ from repflow.report.marks import (
     ByRegion,
     legend_above,
     line_colours,
-    mean_and_error,
     round_ticks,
     short,
 )
@@ -28,6 +27,7 @@ from repflow.report.style import (
     SEQUENTIAL,
     panels,
 )
+from repflow.stats import mean_and_error
 
 DISTANCE_LABEL = "Crossnobis distance"
 _MOST_LABELS = 40

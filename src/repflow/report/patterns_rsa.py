@@ -6,16 +6,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from repflow.arrays import Array
 from repflow.errors import listed
-from repflow.patterns.data import Array
-from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.rsa import CEILINGS, ZERO, Method
 from repflow.report.marks import draw_bars, draw_stars, region_panels, short
 from repflow.report.patterns_figures import rdm_figure
 from repflow.report.patterns_sets import ALPHA, BARS, STARS, strongest
 from repflow.report.section import Section
 from repflow.report.style import BAND
-from repflow.stats import Result
+from repflow.stats import Result, mean_of_known
 
 #: By region, and then by model or by the pair that was tested.
 Similarities = Mapping[str, Mapping[str, Array]]

@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 
 from repflow.errors import listed
 from repflow.patterns.group import Grouped
-from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
 from repflow.report.marks import ByRegion, draw_bars, draw_stars, region_panels, short
 from repflow.report.section import Section
 from repflow.report.style import COLOURS
-from repflow.stats import Result
+from repflow.stats import Result, mean_of_known
 
 ALPHA = 0.05
 BARS = "Bars are means with standard errors, and points are subjects."

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from repflow.errors import listed
 from repflow.patterns.group import Grouped, Tests
-from repflow.patterns.rdms import mean_of_known
 from repflow.patterns.sets import ALL
 from repflow.report.marks import IN_LEGEND, legend_above, round_ticks, short
 from repflow.report.patterns_figures import DISTANCE_LABEL
@@ -23,7 +22,7 @@ from repflow.report.patterns_sets import (
 )
 from repflow.report.style import COLOURS, GREY, panels
 from repflow.settings.patterns import CompareTasks
-from repflow.stats import Result
+from repflow.stats import Result, mean_of_known
 
 
 class TasksSection(SetsSection):

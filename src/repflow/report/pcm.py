@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import listed
-from repflow.io.pcm import Grouped, read_grouped, read_rows
+from repflow.io.pcm import Grouped, read_grouped
+from repflow.io.tables import read_rows
 from repflow.patterns.moments import distances_from_moment, moment_from_distances
 from repflow.pcm.comparison import LOWER, POSITIVE, RESERVED, UPPER, ZERO, grade, is_supported
 from repflow.report.first_finger import YOKOI

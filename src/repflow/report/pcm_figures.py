@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from repflow.patterns.data import Array
-from repflow.report.marks import ByRegion, draw_bars, region_panels, short
-from repflow.report.style import COLOURS, GREY, panels, stars
+from repflow.arrays import Array
+from repflow.report.marks import ByRegion, draw_bars, region_panels, short, stars
+from repflow.report.style import COLOURS, GREY, panels
 
 _BAND = {"color": "#BBBBBB", "alpha": 0.6, "linewidth": 0.8, "zorder": 0}
 _REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35}

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from repflow.errors import listed
-from repflow.patterns.rdms import mean_of_known
 from repflow.positional.audit import PAIRS
 from repflow.positional.verdict import EXPLANATIONS, VERDICTS, Measured, Tests, Verdict, holds
+from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
-from repflow.report.style import COLOURS, GREY, bar_with_subjects, name_ticks, panels
-from repflow.stats import one_sample_t
+from repflow.report.style import COLOURS, GREY, panels
+from repflow.stats import mean_of_known, one_sample_t
 
 Curves = Mapping[tuple[str, str], Mapping[float, Sequence[float]]]
 

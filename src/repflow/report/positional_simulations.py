@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from repflow.arrays import Array
 from repflow.patterns.decoding import fit_lda
 from repflow.positional.audit import Summary
-from repflow.positional.measures import Array, Sequences, by_lag, z_scored
+from repflow.positional.measures import Sequences, by_lag, z_scored
 from repflow.positional.mechanisms import Interference, overlap
 from repflow.positional.simulations import (
     BETAS,
@@ -19,9 +20,11 @@ from repflow.positional.simulations import (
     decoding_experiment,
     task_phases,
 )
+from repflow.report.marks import name_ticks
 from repflow.report.positional import ITEM_COLOUR, KALM, PAIR_COLOURS, POSITION_COLOUR
 from repflow.report.section import Section
-from repflow.report.style import COLOURS, GREY, name_ticks, new_figure, panels
+from repflow.report.style import COLOURS, GREY, new_figure, panels
+from repflow.stats import mean_and_error
 
 #: Each measure's values over the simulations.
 Values = Mapping[str, Array]
@@ -141,11 +144,6 @@ def _chance_line(axes: Axes) -> None:
     axes.set(ylim=(0, 1.03), ylabel="Decoding accuracy")
 
 
-def _mean_and_error(values: Sequence[Array]) -> tuple[Array, Array]:
-    stacked = np.array(values)
-    return stacked.mean(axis=1), stacked.std(axis=1, ddof=1) / np.sqrt(stacked.shape[1])
-
-
 def _adaptation_figure(data: Sequences, results: Values) -> Figure:
     assert data.item is not None
     figure = new_figure(7, 4.4)
@@ -237,11 +235,11 @@ def _mechanisms_figure(results: Mapping[str, Values]) -> Figure:
         (0, "position", "Position", POSITION_COLOUR),
         (0.27, "position_z", "Position, z-scored", COLOURS[5]),
     ):
-        means, errors = _mean_and_error([values[name] for values in results.values()])
+        means, errors = mean_and_error([values[name] for values in results.values()], axis=1)
         decoding.bar(places + offset, means, 0.27, yerr=errors, color=colour, label=label)
     _chance_line(decoding)
     decoding.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-    means, errors = _mean_and_error([values["shape"] for values in results.values()])
+    means, errors = mean_and_error([values["shape"] for values in results.values()], axis=1)
     shape.bar(places, means, 0.7, yerr=errors, color=POSITION_COLOUR)
     shape.axhline(0, color=GREY, linewidth=0.6)
     shape.set_ylabel("Change of shape")
@@ -256,7 +254,7 @@ def _draw_accuracy(axes: Axes, kind: Interference, sweep: Sequence[Values]) -> N
         ("position", "Position", POSITION_COLOUR, "-"),
         ("position_z", "Position, z-scored", COLOURS[5], "--"),
     ):
-        points = _mean_and_error([values[name] for values in sweep])
+        points = mean_and_error([values[name] for values in sweep], axis=1)
         axes.errorbar(BETAS[kind], *points, fmt=f".{line}", color=colour, label=label)
     _chance_line(axes)
     axes.set_xlabel(f"{kind.capitalize()} interference (β)")
@@ -265,7 +263,7 @@ def _draw_accuracy(axes: Axes, kind: Interference, sweep: Sequence[Values]) -> N
 
 def _draw_slopes(axes: Axes, kind: Interference, sweep: Sequence[Values]) -> None:
     for pairs, colour in PAIR_COLOURS.items():
-        points = _mean_and_error([values[f"lag_{pairs}"] for values in sweep])
+        points = mean_and_error([values[f"lag_{pairs}"] for values in sweep], axis=1)
         label = f"{pairs.capitalize()} sequences"
         axes.errorbar(BETAS[kind], *points, fmt=".-", color=colour, label=label)
     axes.axhline(0, color=GREY, linestyle=":", linewidth=1)

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from repflow.arrays import Array
 from repflow.io.tables import write_table
 from repflow.pcm.comparison import POSITIVE
 from repflow.pcm.power import Plan, Recovery
-from repflow.pcm.statistics import Array
 from repflow.report.marks import short
 from repflow.report.section import save_figure
 from repflow.report.style import panels

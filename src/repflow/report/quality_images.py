@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.ndimage import binary_fill_holes, map_coordinates
 
-from repflow.preprocess.geometry import Array, Volume, transform_points, voxel_sizes
+from repflow.arrays import AnyArray
+from repflow.preprocess.geometry import Volume, transform_points, voxel_sizes
 from repflow.preprocess.quality import RunQuality
 from repflow.report.style import COLOURS, SEQUENTIAL, new_figure
 from repflow.surface.mesh import Cortex
@@ -28,15 +29,15 @@ class _Plane:
 
     axis: int
     position: float
-    low: Array
-    high: Array
+    low: AnyArray
+    high: AnyArray
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
         (left, bottom), (right, top) = (np.delete(c, self.axis) for c in (self.low, self.high))
         return left, right, bottom, top
 
-    def sample(self, volume: Volume) -> Array:
+    def sample(self, volume: Volume) -> AnyArray:
         left, right, bottom, top = self.extent
         steps = (np.arange(_PIXELS) + 0.5) / _PIXELS
         flat = np.stack(np.meshgrid(left + steps * (right - left), bottom + steps * (top - bottom)))
@@ -46,7 +47,7 @@ class _Plane:
         values = map_coordinates(volume.data, voxels.transpose(2, 0, 1), order=1, mode="nearest")
         return np.where(inside, values, 0)
 
-    def crossing(self, vertices: Array, faces: Array) -> Array:
+    def crossing(self, vertices: AnyArray, faces: AnyArray) -> AnyArray:
         """The segments (n, 2, 2) in which a mesh meets the plane."""
         height = vertices[:, self.axis] - self.position
         starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()

@@ -95,13 +95,13 @@ def _decoding_findings(
     whole = frames["accuracy"][frames["accuracy"].subset.isna()]
     for measure, rows in whole.groupby("measure", sort=False):
         test = tests[f"{measure}_above_chance"]
-        shuffled = tests.get(f"{measure}_above_shuffled")
-        evidence = f"p = {shuffled.result.p:.2g} by shuffling labels" if shuffled else _phrase(test)
+        p = tests[f"{measure}_above_shuffled"].result.p
+        evidence = f"p = {p:.2g} by shuffling labels"
         sentence = (
             f"The {_NOUNS.get(measure, measure)} is decoded in {rows.hits.sum()} of "
             f"{rows.trials.sum()} trials ({test.a:.1%}; chance is {test.b:.1%}; {evidence})."
         )
-        if shuffled and shuffled.result.p < 0.01:
+        if p < 0.01 and measure not in _NOUNS:
             sentence += (
                 f" 90% of that takes the best {rows.units_for_90.mean():.3g} of "
                 f"{rows.units.mean():.3g} units, and a growing window reaches 90% of its last "

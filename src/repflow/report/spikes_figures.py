@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from repflow.report.style import BAND, COLOURS, GREY, name_ticks, new_figure, panels
-from repflow.spikes.data import Array
+from repflow.arrays import Array
+from repflow.report.marks import name_ticks
+from repflow.report.style import BAND, COLOURS, GREY, new_figure, panels
 from repflow.spikes.decoding import Decoding
 
 Epochs = Mapping[str, tuple[float, float]]

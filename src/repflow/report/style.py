@@ -1,15 +1,12 @@
-"""The look that all figures share, and the marks that most of them use."""
+"""The look that all figures share."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from numpy.typing import ArrayLike
 
 #: Okabe and Ito's colours, which stay apart under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -53,37 +50,3 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]
-
-
-def bar_with_subjects(
-    axes: Axes,
-    x: float,
-    values: ArrayLike,
-    colour: str = COLOURS[0],
-    width: float = 0.7,
-    label: str | None = None,
-) -> None:
-    """A bar at the mean, its standard error, and a point for each subject."""
-    points = np.asarray(values, dtype=float)
-    offsets = np.linspace(-0.25, 0.25, points.size) * width if points.size > 1 else np.zeros(1)
-    known = points[np.isfinite(points)]
-    if known.size == 0:
-        return
-    axes.bar(x, known.mean(), width, color=colour, alpha=0.55, linewidth=0, label=label)
-    axes.plot(x + offsets, points, "o", color="#333333", markersize=2, markeredgewidth=0, alpha=0.8)
-    if known.size > 1:
-        error = known.std(ddof=1) / math.sqrt(known.size)
-        axes.errorbar(x, known.mean(), error, color="black", linewidth=1)
-
-
-def stars(p: float) -> str:
-    """One, two or three for p below 0.05, 0.01 or 0.001."""
-    return "*" * sum(p < level for level in (0.05, 0.01, 0.001))
-
-
-def name_ticks(axes: Axes, names: Sequence[str]) -> None:
-    """Name the x positions 0, 1, ..., slanted when the names are long."""
-    longest = max(map(len, names), default=0)
-    slanted = longest > 2 and longest * len(names) > 16
-    slant: Any = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-    axes.set_xticks(range(len(names)), names, **slant)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import listed
-from repflow.report.marks import line_colours, mean_and_error
+from repflow.report.marks import line_colours
 from repflow.report.patterns_sets import ALPHA, strongest
 from repflow.report.section import Section
 from repflow.report.tuning_figures import (
@@ -17,7 +17,7 @@ from repflow.report.tuning_figures import (
     mark_lower,
 )
 from repflow.settings.tuning import Encoding
-from repflow.stats import Result
+from repflow.stats import Result, mean_and_error
 from repflow.tuning import Design
 from repflow.tuning.features import (
     ADJACENT,

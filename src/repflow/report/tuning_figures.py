@@ -7,22 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from repflow.report.marks import (
-    IN_LEGEND,
-    MARKERS,
-    legend_above,
-    line_colours,
-    mean_and_error,
-    short,
-)
-from repflow.report.style import BAND, GREY, name_ticks, panels
-from repflow.tuning.features import Array
+from repflow.arrays import Array
+from repflow.report.marks import IN_LEGEND, MARKERS, legend_above, line_colours, name_ticks, short
+from repflow.report.style import BAND, GREY, panels
+from repflow.stats import mean_and_error
 from repflow.tuning.group import Scores
 
 
 def draw_means(axes: Axes, values: Array, label: str | None, shift: float = 0, **look: Any) -> None:
     """A line through the means of (subjects, positions), with their standard errors."""
-    mean, error = np.transpose([mean_and_error(column) for column in values.T])
+    mean, error = mean_and_error(values)
     x = np.arange(len(mean)) + shift
     look = {"marker": "o", "markersize": 3.5, **look}
     axes.errorbar(x, mean, error, fmt="none", color=look["color"], linewidth=0.8)

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from repflow.errors import listed
-from repflow.report.marks import mean_and_error
 from repflow.report.patterns_sets import ALPHA, significant_regions, strongest, was_tested
 from repflow.report.section import Section
 from repflow.report.tuning_encoding import ARBUCKLE, MEANS
 from repflow.report.tuning_figures import curves_figure, selectivity_figure
 from repflow.settings.tuning import Selectivity as Settings
+from repflow.stats import mean_and_error
 from repflow.tuning import Selectivity
 from repflow.tuning.group import Contrast, Scores, Tests
 

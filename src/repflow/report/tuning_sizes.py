@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from repflow.errors import listed
-from repflow.patterns.rdms import mean_of_known
 from repflow.report.patterns_sets import significant_regions, was_tested
 from repflow.report.section import Section
+from repflow.stats import mean_of_known
 from repflow.tuning.group import Contrast, Scores, Tests
 
 MEASURES = {"activity": "Activity", "distance": "The mean distance"}

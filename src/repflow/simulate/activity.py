@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.special import gammainc
 
-from repflow.simulate.head import Array, Patch
+from repflow.arrays import Array
+from repflow.simulate.head import Patch
 
 _SHORTEST_EVENT_SECONDS = 0.1
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.simulate import fingers
 from repflow.simulate.activity import Activity, Event, patterns_with, random_patterns
 from repflow.simulate.dataset import start_study, write_rows
-from repflow.simulate.head import Array, Patch
+from repflow.simulate.head import Patch
 from repflow.simulate.scanner import Protocol
 
 CHORDS = tuple("".join(c) for size in range(5) for c in combinations("12345", size + 1))

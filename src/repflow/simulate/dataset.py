@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.io.atlases import fsaverage5
 from repflow.io.images import write_image
 from repflow.io.surfaces import write_labels, write_mesh
@@ -16,7 +17,7 @@ from repflow.io.text import write_json, write_text
 from repflow.progress import Progress
 from repflow.resources import PIPELINE
 from repflow.simulate.activity import Activity, Event
-from repflow.simulate.head import Array, Head, Patch
+from repflow.simulate.head import Head, Patch
 from repflow.simulate.scanner import ECHO_SECONDS, READOUT_SECONDS, Protocol, Session
 
 FORCE_HZ = 200

@@ -8,10 +8,11 @@ from itertools import permutations
 import numpy as np
 from scipy.spatial import KDTree
 
+from repflow.arrays import Array
 from repflow.io import atlases
 from repflow.simulate.activity import Activity, Event, patterns_with, random_patterns
 from repflow.simulate.dataset import FORCE_HZ
-from repflow.simulate.head import Array, Patch, midthickness
+from repflow.simulate.head import Patch, midthickness
 
 SINGLE_FINGERS = tuple("12345")
 ORDERS_OF_135 = tuple(map("".join, permutations("135")))

@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
+from repflow.arrays import Array
 from repflow.io.atlases import fsaverage5
 from repflow.io.images import Image, read_volume
+from repflow.resources import mni152_file
 from repflow.surface.mesh import Mesh
-
-Array = NDArray[np.float64]
 
 # FreeSurfer's published transform from fsaverage's space, MNI305, to MNI152.
 _MNI305_TO_MNI152 = np.array(
@@ -37,10 +35,7 @@ def moved(affine: NDArray[np.floating], points: NDArray[np.generic]) -> Array:
 @cache
 def template(kind: str = "t1") -> Image:
     """nilearn's 1 mm MNI152 `t1`, `gm` or `wm` image, with a maximum of 1."""
-    spec = find_spec("nilearn")
-    assert spec and spec.origin
-    name = f"datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
-    image = read_volume(Path(spec.origin).parent / name)
+    image = read_volume(mni152_file(kind))
     return Image(image.data / image.data.max(), image.affine)
 
 

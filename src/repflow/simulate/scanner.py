@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
+from repflow.arrays import Array
 from repflow.simulate.activity import Activity, Event, response
-from repflow.simulate.head import Array, Head, moved, resting_signal, template
+from repflow.simulate.head import Head, moved, resting_signal, template
 
 READOUT_SECONDS = 0.035
 ECHO_SECONDS = (0.00492, 0.00738)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.io.text import write_json
 from repflow.simulate.dataset import copy_config, generator, subject_labels, write_rows
-from repflow.simulate.head import Array
 
 SESSIONS, PAPER_SESSIONS = 3, 11
 DIRECTIONS = ("right", "up", "left", "down")

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.simulate.activity import Activity, Event
 from repflow.simulate.dataset import start_study, write_rows
-from repflow.simulate.head import Array, moved, template
+from repflow.simulate.head import moved, template
 from repflow.simulate.scanner import Protocol
 
 SUBJECTS, PAPER_SUBJECTS = 12, 25

@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from repflow.spikes.data import Mask
+from repflow.arrays import Mask
 from repflow.spikes.decoding import Decoding, hits
 from repflow.spikes.partition import divergence
 from repflow.spikes.proportions import above_chance, compare_shares
 from repflow.spikes.session import Analysis
-from repflow.stats import Result, wilcoxon
+from repflow.stats import Result, mean_of_known, wilcoxon
 
 TARGETS = ("first", "second")
 
@@ -69,16 +69,22 @@ def compare_all(analyses: Sequence[Analysis], seed: int = 0) -> list[Comparison]
 
 def _against_shuffles(analyses: Sequence[Analysis]) -> list[Comparison]:
     """Exact, unlike the z test: trials that train each other's models are not independent."""
+    sessions: dict[str, list[list[float]]] = {}
+    for a in analyses:
+        design, nulls = a.decoding.design, [a.shuffled[:, 0]]
+        nulls += [] if a.other_held is None else list(a.other_held.T)
+        for name, real, null in zip(design.measures, a.unshuffled, nulls, strict=True):
+            sessions.setdefault(name, []).append([design.sizes.sum(), real, *null])
     tests = []
-    for name in dict.fromkeys(analysis.decoding.design.measures[0] for analysis in analyses):
-        own = [a for a in analyses if a.decoding.design.measures[0] == name]
-        trials = np.array([a.decoding.design.sizes.sum() for a in own])
-        shares = trials @ [[a.unshuffled[0], *a.shuffled[:, 0]] for a in own] / trials.sum()
+    for name, rows in sessions.items():
+        trials, accuracies = np.array(rows)[:, 0].astype(int), np.array(rows)[:, 1:]
+        shares = trials @ accuracies / trials.sum()
         real, null, p = shares[0], shares[1:].mean(), (shares >= shares[0] - 1e-12).mean()
         result = Result(
             "difference", trials.sum(), real - null, p, estimate=real - null, alternative="greater"
         )
         meaning = f"Accuracy of constant rates ({name}) against shuffled labels"
+        meaning += ", the other target kept" * (name in TARGETS)
         tests.append(Comparison(f"{name}_above_shuffled", meaning, result, real, null))
     return tests
 
@@ -110,11 +116,7 @@ def _divergence(analyses: Sequence[Analysis], rng: np.random.Generator) -> list[
     holds_first = np.repeat([True, False], [len(group) for group in groups])
     meaning = "First less second accuracy in held-out trials: first- against second-target units"
     result = divergence(np.concatenate(groups), holds_first, rng)
-    return [Comparison("partition", meaning, result, *map(_mean, groups))]
-
-
-def _mean(values: np.ndarray) -> float:
-    return float(values.mean()) if values.size else np.nan
+    return [Comparison("partition", meaning, result, *map(mean_of_known, groups))]
 
 
 def _two_shares(name: str, meaning: str, pairs: Sequence[tuple[Mask, Mask]]) -> list[Comparison]:
@@ -130,7 +132,7 @@ def _pooled_and_by_session(
 ) -> list[Comparison]:
     tests = _two_shares(name, meaning, pairs)
     if len(pairs) > 1:
-        shares = np.array([[_mean(side) for side in pair] for pair in pairs])
+        shares = np.array([[mean_of_known(side) for side in pair] for pair in pairs])
         result = wilcoxon(shares[:, 0] - shares[:, 1])
         tests.append(
             Comparison(

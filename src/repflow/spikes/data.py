@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from repflow.arrays import Array, Indices, Mask
 from repflow.ordering import natural_order
 
-Indices = NDArray[np.int64]
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 _STEP_SECONDS = 0.025
 
 

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from repflow.spikes.data import Array, Design, Indices, Mask, Spikes, Timing
+from repflow.arrays import Array, Indices, Mask
+from repflow.spikes.data import Design, Spikes, Timing
 from repflow.spikes.models import Model, constant_likelihoods, held_out_likelihoods
 
 #: The share of the full accuracy that counts as reaching it.
@@ -53,6 +54,33 @@ def shuffled_accuracy(
     counts, design = counts[design.correct], design.select(design.correct)
     shuffled = (replace(design, labels=rng.permutation(design.labels)) for _ in range(SHUFFLES))
     return np.array([constant_accuracy(counts, each, pseudocount) for each in shuffled])
+
+
+def accuracy_with_other_held(
+    counts: Indices, design: Design, pseudocount: float, rng: np.random.Generator
+) -> Array:
+    """(shuffles, 2) accuracy of each target, shuffled among trials that share the other one."""
+    counts, design = counts[design.correct], design.select(design.correct)
+    scores = np.empty((SHUFFLES, 2))
+    for measure, other in (1, 2), (2, 1):
+        shuffles = permuted_within(
+            design.labels, design.values[design.labels, other], SHUFFLES, rng
+        )
+        scores[:, measure - 1] = [
+            constant_accuracy(counts, replace(design, labels=labels), pseudocount)[measure]
+            for labels in shuffles
+        ]
+    return scores
+
+
+def permuted_within(
+    labels: Indices, strata: Indices, count: int, rng: np.random.Generator
+) -> Indices:
+    """(count, trials) labels, each moved only among the trials of its stratum."""
+    permuted = np.tile(labels, (count, 1))
+    for stratum in np.unique(strata):
+        permuted[:, strata == stratum] = rng.permuted(permuted[:, strata == stratum], axis=1)
+    return permuted
 
 
 @dataclass(frozen=True)

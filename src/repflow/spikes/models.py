@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtr
 
-from repflow.spikes.data import Array, Design, Indices
+from repflow.arrays import Array, Indices
+from repflow.spikes.data import Design
 
 Model = Literal["homogeneous", "inhomogeneous"]
 # Stands in for a rate of 0, so that a spike is all but impossible and silence is certain.

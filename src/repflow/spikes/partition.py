@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from repflow.spikes.data import Array, Design, Indices, Mask
+from repflow.arrays import Array, Indices, Mask
+from repflow.spikes.data import Design
+from repflow.spikes.decoding import permuted_within
 from repflow.stats import Result
 
 
@@ -51,7 +53,7 @@ def partition_units(
     scores = []
     for index, values in enumerate(targets):
         strata = targets[1 - index][labels] if design.is_dual else np.zeros_like(labels)
-        orders = np.vstack([labels, _permuted_within(labels, strata, permutations, rng)])
+        orders = np.vstack([labels, permuted_within(labels, strata, permutations, rng)])
         with ThreadPoolExecutor(threads) as pool:
             jobs = [
                 pool.submit(
@@ -63,15 +65,6 @@ def partition_units(
     shares = np.transpose(scores) / len(labels)
     p = (shares >= shares[0]).mean(axis=0)
     return Partition(shares[0], shares[1:].mean(axis=0), p, p <= alpha / len(targets))
-
-
-def _permuted_within(
-    labels: Indices, strata: Indices, count: int, rng: np.random.Generator
-) -> Indices:
-    permuted = np.tile(labels, (count, 1))
-    for stratum in np.unique(strata):
-        permuted[:, strata == stratum] = rng.permuted(permuted[:, strata == stratum], axis=1)
-    return permuted
 
 
 @njit(cache=True, nogil=True)

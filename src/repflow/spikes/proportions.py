@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, ndtr
 
-from repflow.spikes.data import Array
+from repflow.arrays import Array
 from repflow.stats import Result
 
 _Z_95 = 1.959963984540054

@@ -9,7 +9,7 @@ the v that this leaves unchanged (MacKay's update), which takes tens of steps, n
 import numpy as np
 from numba import njit
 
-from repflow.spikes.data import Array
+from repflow.arrays import Array
 
 # Over the whole trial, the walk's variance starts at 1 and may fall as far as 1e-4: a flat rate.
 _FIRST_VARIANCE, _LEAST_VARIANCE = 1.0, 1e-4

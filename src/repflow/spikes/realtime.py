@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repflow.spikes.data import Array, Design, Indices, Mask, Spikes, to_nanoseconds
+from repflow.arrays import Array, Indices, Mask
+from repflow.spikes.data import Design, Spikes, to_nanoseconds
 from repflow.spikes.decoding import hits, posteriors
 from repflow.spikes.models import class_sums, constant_likelihoods, log_rate
 

@@ -5,8 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repflow.spikes.data import Array, Design, Mask, Session, Spikes
-from repflow.spikes.decoding import Decoding, accuracy, constant_accuracy, decode, shuffled_accuracy
+from repflow.arrays import Array, Mask
+from repflow.spikes.data import Design, Session, Spikes
+from repflow.spikes.decoding import (
+    Decoding,
+    accuracy,
+    accuracy_with_other_held,
+    constant_accuracy,
+    decode,
+    shuffled_accuracy,
+)
 from repflow.spikes.models import Fit, Model, constant_likelihoods, goodness_of_fit
 from repflow.spikes.partition import Partition, partition_units
 from repflow.spikes.realtime import Replay, replay
@@ -49,13 +57,15 @@ class Interleaved:
 class Analysis:
     """What the trials do not allow is None.
 
-    `unshuffled` (measures,) and `shuffled` (shuffles, measures) are accuracies of constant rates.
+    `unshuffled` (measures,) and `shuffled` (shuffles, measures) are accuracies of constant rates,
+    as is `other_held` (shuffles, 2), for which just one target of a sequence is shuffled.
     """
 
     session: Session
     decoding: Decoding
     unshuffled: Array
     shuffled: Array
+    other_held: Array | None
     fits: list[Fit]
     partition: Partition
     split: Split | None
@@ -98,6 +108,9 @@ def analyse_session(session: Session, options: Options, threads: int = 1) -> Ana
         decoded(spikes, design),
         constant_accuracy(counts, design, options.pseudocount),
         shuffled_accuracy(counts, design, options.pseudocount, rng),
+        accuracy_with_other_held(counts, design, options.pseudocount, rng)
+        if design.is_dual
+        else None,
         fits,
         partition,
         split,

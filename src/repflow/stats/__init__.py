@@ -1,6 +1,7 @@
 """Group tests. Subjects run along the first axis; a subject with a NaN is left out of a test."""
 
 from repflow.stats.anova import repeated_measures_anova
+from repflow.stats.describe import mean_and_error, mean_of_known
 from repflow.stats.means import (
     compare_slopes,
     one_sample_t,
@@ -15,6 +16,8 @@ __all__ = [
     "Result",
     "bonferroni",
     "compare_slopes",
+    "mean_and_error",
+    "mean_of_known",
     "one_sample_t",
     "paired_t",
     "repeated_measures_anova",

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from repflow.stats.permutation import Array, GroupModel
+from repflow.arrays import AnyArray
+from repflow.stats.permutation import GroupModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Cluster:
     """`voxels` are indices into the model's voxels or vertices."""
 
     direction: str
-    voxels: Array
+    voxels: AnyArray
     p_fwe: float
 
 
@@ -23,7 +24,7 @@ class ClusterTest:
     """The clusters, largest first, and the largest cluster's size in each rearrangement."""
 
     clusters: list[Cluster]
-    null_sizes: Array
+    null_sizes: AnyArray
 
     def critical_size(self, alpha: float) -> int | None:
         """The smallest size whose `p_fwe` is at most `alpha`; None with too few rearrangements."""
@@ -34,7 +35,7 @@ class ClusterTest:
 
 def cluster_test(
     model: GroupModel,
-    neighbours: Array,
+    neighbours: AnyArray,
     threshold: float = 0.001,
     permutations: int = 5000,
     seed: int = 0,
@@ -59,7 +60,7 @@ def cluster_test(
     return ClusterTest(sorted(clusters, key=lambda cluster: -len(cluster.voxels)), null_sizes)
 
 
-def _label(above: Array, neighbours: Array) -> tuple[Array, Array, Array]:
+def _label(above: AnyArray, neighbours: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
     """Map, voxel and cluster of each true entry of (maps, voxels).
 
     All maps form one graph of only those entries, so the cost does not grow with the image.
@@ -73,7 +74,7 @@ def _label(above: Array, neighbours: Array) -> tuple[Array, Array, Array]:
     return maps, voxels, connected_components(graph, directed=False)[1]
 
 
-def _largest_sizes(above: Array, neighbours: Array) -> Array:
+def _largest_sizes(above: AnyArray, neighbours: AnyArray) -> AnyArray:
     """(rearrangements,) from (rearrangements, directions, voxels)."""
     maps, _, labels = _label(above.reshape(-1, above.shape[2]), neighbours)
     largest = np.zeros(len(above), dtype=np.int64)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
+from repflow.stats.describe import mean_and_error
 from repflow.stats.result import Result
 
 Alternative = Literal["two-sided", "greater", "less"]
@@ -33,11 +34,8 @@ def one_sample_t(
     values: ArrayLike, against: float = 0.0, alternative: Alternative = "two-sided"
 ) -> Result:
     """Student's t test of the mean. The estimate is the mean less `against`."""
-    known = np.asarray(values, dtype=float)
-    known = known[np.isfinite(known)] - against
-    n = known.size
-    mean = float(known.mean()) if n else math.nan
-    error = float(known.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
+    excess = np.ravel(values).astype(float) - against
+    n, (mean, error) = int(np.isfinite(excess).sum()), map(float, mean_and_error(excess))
     return _t_result(mean, error, n - 1, n, alternative)
 
 

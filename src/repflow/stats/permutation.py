@@ -8,13 +8,12 @@ of rearrangements at once.
 import math
 from collections.abc import Iterator
 from itertools import permutations, product
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc, fdtrc, fdtri, stdtr, stdtrit
 
-Array = NDArray[Any]
+from repflow.arrays import AnyArray
 
 _BATCH = 128
 
@@ -26,15 +25,15 @@ class GroupModel(Protocol):
     directions: dict[str, int]
     df: tuple[int, int]
     #: (voxels,)
-    statistic: Array
+    statistic: AnyArray
 
-    def p_value(self, statistic: Array) -> Array:
+    def p_value(self, statistic: AnyArray) -> AnyArray:
         """The parametric p of one tail."""
 
     def critical(self, p: float) -> float:
         """The statistic with this `p_value`."""
 
-    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[Array]:
+    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[AnyArray]:
         """Batches (rearrangements, directions, voxels) of where the `p_value` is below `p`.
 
         All rearrangements if there are no more than `count`; otherwise the data as they are and
@@ -47,20 +46,20 @@ class MeanEffect:
 
     name = "t"
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: AnyArray) -> None:
         means = values.mean(axis=1, dtype=float)
         self.directions = {"positive": 1, "negative": -1}
         self.df = (1, len(means) - 1)
         self.statistic = _ratio(means.mean(axis=0), means.std(axis=0) / math.sqrt(self.df[1]))
         self._unit = _unit_columns(means) / np.float32(math.sqrt(len(means)))
 
-    def p_value(self, statistic: Array) -> Array:
+    def p_value(self, statistic: AnyArray) -> AnyArray:
         return stdtr(self.df[1], -np.abs(statistic))
 
     def critical(self, p: float) -> float:
         return -float(stdtrit(self.df[1], p))
 
-    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[Array]:
+    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[AnyArray]:
         critical = self.critical(p)
         least = critical / math.sqrt(self.df[1] + critical**2)  # t as a correlation
         for batch in _batches(_signs(len(self._unit), count, rng)):
@@ -73,7 +72,7 @@ class LevelDifferences:
 
     name = "F"
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: AnyArray) -> None:
         subjects, levels, _ = values.shape
         within = values - values.mean(axis=1, keepdims=True, dtype=float)
         means = within.mean(axis=0)
@@ -86,13 +85,13 @@ class LevelDifferences:
         self._shape = subjects, levels
         self._unit = _unit_columns(within.reshape(subjects * levels, -1))
 
-    def p_value(self, statistic: Array) -> Array:
+    def p_value(self, statistic: AnyArray) -> AnyArray:
         return fdtrc(*self.df, statistic)
 
     def critical(self, p: float) -> float:
         return float(fdtri(*self.df, 1 - p))
 
-    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[Array]:
+    def rearranged(self, p: float, count: int, rng: np.random.Generator) -> Iterator[AnyArray]:
         subjects, levels = self._shape
         explained = self.critical(p) * self.df[0]
         least = subjects * explained / (explained + self.df[1])  # F as a share of the variance
@@ -103,7 +102,7 @@ class LevelDifferences:
             )
             yield np.greater(squares, least)[:, None]
 
-    def _labels(self, count: int, rng: np.random.Generator) -> Array:
+    def _labels(self, count: int, rng: np.random.Generator) -> AnyArray:
         subjects, levels = self._shape
         given = tuple(range(levels))
         if math.factorial(levels) ** (subjects - 1) <= count:
@@ -114,7 +113,9 @@ class LevelDifferences:
         return labels
 
 
-def max_t_test(values: Array, permutations: int = 5000, seed: int = 0) -> tuple[Array, Array]:
+def max_t_test(
+    values: AnyArray, permutations: int = 5000, seed: int = 0
+) -> tuple[AnyArray, AnyArray]:
     """Each column's one-sample t, and its two-sided family-wise p by changing subjects' signs.
 
     `values` is (subjects, columns), NaN where a subject has no data. Columns with unequal numbers
@@ -139,7 +140,7 @@ def max_t_test(values: Array, permutations: int = 5000, seed: int = 0) -> tuple[
     return t, np.where(np.isfinite(t), reached / len(signs), np.nan)
 
 
-def _signs(subjects: int, count: int, rng: np.random.Generator) -> Array:
+def _signs(subjects: int, count: int, rng: np.random.Generator) -> AnyArray:
     """(rearrangements, subjects), the data as they are first. Flipping all changes no test."""
     if 2 ** (subjects - 1) <= count:
         signs = np.array([(1, *rest) for rest in product((1, -1), repeat=subjects - 1)])
@@ -148,14 +149,14 @@ def _signs(subjects: int, count: int, rng: np.random.Generator) -> Array:
     return signs.astype(np.float32)
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
+def _ratio(top: AnyArray, bottom: AnyArray) -> AnyArray:
     """NaN where subjects do not differ at all, which no test can judge."""
     return np.divide(top, bottom, out=np.full_like(top, np.nan), where=bottom > 0)
 
 
-def _unit_columns(values: Array) -> Array:
+def _unit_columns(values: AnyArray) -> AnyArray:
     return np.nan_to_num(_ratio(values, np.linalg.norm(values, axis=0))).astype(np.float32)
 
 
-def _batches(rows: Array) -> Iterator[Array]:
+def _batches(rows: AnyArray) -> Iterator[AnyArray]:
     return (rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH))

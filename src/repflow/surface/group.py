@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.stats import mean_of_known
 from repflow.stats.permutation import max_t_test
 
 ALPHA = 0.05
@@ -24,9 +25,8 @@ class GroupMap:
 
 def group_mean(values: NDArray[Any]) -> NDArray[np.float64]:
     """The mean of (subjects, V) over those with data, where they are at least half."""
-    count = np.isfinite(values).sum(axis=0)
-    total = np.nansum(values, axis=0, dtype=float)
-    return total / np.where(2 * count >= len(values), count, np.nan)
+    enough = 2 * np.isfinite(values).sum(axis=0) >= len(values)
+    return np.where(enough, mean_of_known(values), np.nan)
 
 
 def group_maps(values: Mapping[str, NDArray[Any]], permutations: int) -> dict[str, GroupMap]:

@@ -8,8 +8,8 @@ import numpy as np
 from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
+from repflow.grids import nearest_voxels
 from repflow.surface.mesh import Cortex
-from repflow.surface.voxels import nearest_voxels
 
 _SEARCH_STEP_MM = 3.0
 _SEARCH_MM = 60.0

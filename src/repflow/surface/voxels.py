@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 from scipy import sparse
 
+from repflow.grids import nearest_voxels
 from repflow.surface.mesh import Cortex
 
 #: Points on the white-to-pial line, ends included, as in the tools that the papers used.
@@ -49,15 +49,6 @@ class VertexVoxels:
             total += np.where(known, sampled, 0)
             count += known
         return (total / np.where(count > 0, count, np.nan)).astype(np.float32)
-
-
-def nearest_voxels(
-    points: NDArray[np.float64], shape: tuple[int, ...], affine: NDArray[np.float64]
-) -> tuple[NDArray[np.bool_], tuple[NDArray[np.int64], ...]]:
-    """Which world points (P, 3) lie within a grid, and the index of their voxels."""
-    nearest = np.floor(apply_affine(np.linalg.inv(affine), points) + 0.5)
-    inside = np.asarray(((nearest >= 0) & (nearest < shape)).all(axis=1))
-    return inside, tuple(nearest[inside].astype(np.int64).T)
 
 
 def vertex_voxels(

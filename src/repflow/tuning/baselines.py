@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.tuning.features import Array
+from repflow.arrays import Array
 from repflow.tuning.voxels import VoxelTest, selectivity_index
 
 #: Between the patterns of the five fingers, from the thumb on (Ejaz et al., 2015).

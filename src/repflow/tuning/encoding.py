@@ -12,9 +12,10 @@ from typing import Literal
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.patterns import Patterns
 from repflow.pcm.levels import fit_spectrum
-from repflow.tuning.features import CEILING, JOINT, LINEAR_NONLINEAR, NULL, Array, Design
+from repflow.tuning.features import CEILING, JOINT, LINEAR_NONLINEAR, NULL, Design
 from repflow.tuning.gains import fit_jointly, scale_linear
 from repflow.tuning.prior import GroupPrior
 

@@ -8,11 +8,10 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import elements_of
-
-Array = NDArray[np.float64]
 
 NULL, CEILING = "null", "ceiling"
 LINEAR, PAIRS, LINEAR_NONLINEAR = "linear", "interaction2", "linear_nonlinear"

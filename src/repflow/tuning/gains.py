@@ -7,7 +7,7 @@ and 1 for the smallest size.
 
 import numpy as np
 
-from repflow.tuning.features import Array
+from repflow.arrays import Array
 
 _ROUNDING = 1e-12
 _MOST_STEPS = 500

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.stats import Result, bonferroni, one_sample_t, paired_t, repeated_measures_anova
 from repflow.stats.means import Alternative
-from repflow.tuning.features import Array
 
 #: With more regions than this, only those pairs are tested that have the reference region.
 MOST_PAIRED_REGIONS = 24

@@ -7,7 +7,7 @@ are estimated from all voxels, before any selection.
 
 import numpy as np
 
-from repflow.tuning.features import Array
+from repflow.arrays import Array
 from repflow.tuning.voxels import VoxelTest, selectivity_index
 
 _VOXELS_PER_SIMULATION = 100

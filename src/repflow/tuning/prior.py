@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from repflow.arrays import Array
 from repflow.patterns import Patterns, second_moment
 from repflow.patterns.moments import aligned
 from repflow.pcm.models import nearest_moment
-from repflow.tuning.features import Array
 
 
 class GroupPrior:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.patterns import Patterns
 from repflow.tuning.baselines import expected_selectivity
-from repflow.tuning.features import Array
 from repflow.tuning.matched import matched_selectivity
 from repflow.tuning.voxels import VoxelTest, scaled_curves, selectivity_index
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.glm import Effects, contrast_weights, magnitude
 from repflow.preprocess.filters import smooth
-from repflow.preprocess.geometry import Array, grid_points, voxel_sizes
+from repflow.preprocess.geometry import grid_points, voxel_sizes
 from repflow.preprocess.normalise import Warp
 
 
@@ -18,7 +19,7 @@ def identity_warp() -> Warp:
     return Warp(grid_points((31, 37, 32), grid), grid)
 
 
-def level_weights(level: str, names: Sequence[str], with_derivative: bool) -> Array:
+def level_weights(level: str, names: Sequence[str], with_derivative: bool) -> AnyArray:
     """(1 or 2, names) an expression's weights, and the same on its regressors' derivatives."""
     if not with_derivative:
         return contrast_weights(level, names)[None]
@@ -31,15 +32,15 @@ def level_weights(level: str, names: Sequence[str], with_derivative: bool) -> Ar
 
 def level_images(
     effects: Effects,
-    mask: Array,
-    affine: Array,
+    mask: AnyArray,
+    affine: AnyArray,
     levels: Sequence[str],
     warp: Warp,
     *,
     voxel_mm: float,
     fwhm_mm: float,
     as_magnitude: bool,
-) -> tuple[Array, Array]:
+) -> tuple[AnyArray, AnyArray]:
     """(i, j, k, levels) in the template, NaN where there are no data, and their affine.
 
     Estimates are linear in the data, so smoothing them stands for smoothing the runs. The

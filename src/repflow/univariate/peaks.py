@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from repflow.preprocess.geometry import Array
+from repflow.arrays import AnyArray
 
 PEAKS_PER_CLUSTER = 3
 PEAK_DISTANCE_MM = 8
@@ -12,7 +12,7 @@ PEAK_DISTANCE_MM = 8
 _STEPS = [step for step in product((-1, 0, 1), repeat=3) if any(step) and 0 in step]
 
 
-def grid_neighbours(mask: Array) -> Array:
+def grid_neighbours(mask: AnyArray) -> AnyArray:
     """(voxels, 18) each voxel's neighbours; its own index stands for those outside the mask."""
     own = np.arange(np.count_nonzero(mask))
     index = np.full(np.add(mask.shape, 2), -1)
@@ -22,7 +22,9 @@ def grid_neighbours(mask: Array) -> Array:
     return np.where(found < 0, own[:, None], found)
 
 
-def cluster_peaks(voxels: Array, height: Array, neighbours: Array, places: Array) -> list[int]:
+def cluster_peaks(
+    voxels: AnyArray, height: AnyArray, neighbours: AnyArray, places: AnyArray
+) -> list[int]:
     """A cluster's highest local maxima, highest first. `places` (all voxels, 3) is in mm."""
     summits = voxels[~(height[neighbours[voxels]] > height[voxels, None]).any(axis=1)]
     peaks: list[int] = []

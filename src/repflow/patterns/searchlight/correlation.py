@@ -10,13 +10,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from repflow.arrays import Array, Indices, Single
 from repflow.patterns.searchlight.simd import ROWS, WIDTH, add_products, add_scaled, aligned_zeros
 
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Indices = NDArray[np.intp]
 Members = NDArray[np.uint32]
-Correlations = tuple[Floats, NDArray[np.uint32]]  # the blocks, and their starts
+Correlations = tuple[Single, NDArray[np.uint32]]  # the blocks, and their starts
 
 _STRETCH = 256  # time points at once: a panel of them stays in the first-level cache
 _RESTART = 64  # searchlights after which a running sum starts afresh, so that no error builds up
@@ -24,7 +22,7 @@ _ANY_ORDER = {"reassoc", "contract"}  # lets sums be vectorised, and still honou
 
 
 @njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
-def means_and_squares(residuals: NDArray[Any], voxels: Indices) -> Doubles:
+def means_and_squares(residuals: NDArray[Any], voxels: Indices) -> Array:
     """(2, voxels) the mean of each voxel's residuals, and their centred sum of squares."""
     moments = np.empty((2, len(voxels)))
     for index, voxel in enumerate(voxels):
@@ -43,12 +41,12 @@ def means_and_squares(residuals: NDArray[Any], voxels: Indices) -> Doubles:
 def correlate(
     residuals: NDArray[Any],
     voxels: Indices,
-    mean: Floats,
-    scale: Floats,
-    emphasis: Floats,
+    mean: Single,
+    scale: Single,
+    emphasis: Single,
     members: Members,
     sizes: Indices,
-) -> tuple[Correlations, Doubles, Doubles]:
+) -> tuple[Correlations, Array, Array]:
     """Correlations of the voxels that share a searchlight, with each centre's `power` and each
     voxel's `own_power` (see `noise.shrinkage_weight`)."""
     n_panels = -(-len(voxels) // WIDTH)
@@ -83,8 +81,8 @@ def _standardise(
     mean: float,
     scale: float,
     emphasis: float,
-    column: Floats,
-    squares: Floats,
+    column: Single,
+    squares: Single,
 ) -> float:
     for time in range(len(series)):
         squares[time] = (series[time] - mean) * scale
@@ -138,7 +136,7 @@ def _changes(members: Members, sizes: Indices, n_voxels: int) -> tuple[NDArray[n
 
 @njit(nogil=True, fastmath=_ANY_ORDER)
 def _add_power(
-    squares: Floats, length: int, changes: NDArray[np.int32], starts: Indices, power: Doubles
+    squares: Single, length: int, changes: NDArray[np.int32], starts: Indices, power: Array
 ) -> None:
     """Neighbouring searchlights differ by few voxels, so their sum of squares is kept running."""
     running = aligned_zeros(_STRETCH)
@@ -170,8 +168,8 @@ def locate_row(starts: NDArray[np.uint32], own: Members, first: int, offsets: Me
 
 @njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
 def linked_sums(
-    correlations: Correlations, emphasis: Floats, members: Members, sizes: Indices
-) -> Doubles:
+    correlations: Correlations, emphasis: Single, members: Members, sizes: Indices
+) -> Array:
     """Each centre's sum of u_p u_q R_pq^2 over p != q."""
     blocks, starts = correlations
     linked = np.zeros(len(members))

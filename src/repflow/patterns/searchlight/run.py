@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.arrays import Array, Indices, Single
 from repflow.errors import InputError, warn
 from repflow.patterns.data import Patterns
 from repflow.patterns.noise import (
@@ -19,9 +20,6 @@ from repflow.patterns.noise import (
 )
 from repflow.patterns.searchlight.correlation import (
     Correlations,
-    Doubles,
-    Floats,
-    Indices,
     correlate,
     linked_sums,
     means_and_squares,
@@ -98,8 +96,8 @@ def searchlight(
 def _check_design(
     betas: Patterns,
     neighbourhoods: NDArray[np.int32],
-    coordinates: Doubles,
-    pair_weights: Doubles | None,
+    coordinates: Array,
+    pair_weights: Array | None,
 ) -> None:
     """The kernels check no index, so every one is checked here."""
     n_pairs = len(betas.conditions) * (len(betas.conditions) - 1) // 2
@@ -114,7 +112,7 @@ def _check_design(
         raise InputError(f"Give neighbourhoods as rows of indices from -1 to {betas.n_voxels - 1}.")
 
 
-def _voxel_moments(noise: Noise, voxels: Indices, pool: ThreadPoolExecutor) -> Doubles:
+def _voxel_moments(noise: Noise, voxels: Indices, pool: ThreadPoolExecutor) -> Array:
     moments = np.full((2, len(noise.residuals)), np.nan)
     parts = np.array_split(voxels, len(voxels) // 2048 + 1)
     moments[:, voxels] = np.hstack(
@@ -133,15 +131,15 @@ def _drop_unusable(neighbourhoods: NDArray[np.int32], usable: NDArray[np.bool_])
 class _Job:
     """What all tiles have in common. Calling it gives one tile's outputs."""
 
-    betas: Doubles
+    betas: Array
     noise: Noise
-    mean: Doubles
-    squares: Doubles
+    mean: Array
+    squares: Array
     terms: Terms
     normalisation: Normalisation
     shrinkage: Shrinkage
 
-    def __call__(self, tile: Tile) -> Floats:
+    def __call__(self, tile: Tile) -> Single:
         correlations, shrinkage = self._correlations(tile)
         weights = self.terms.weights
         rows = (weights.indptr.astype(np.intp), weights.indices.astype(np.uint32), weights.data)
@@ -155,14 +153,14 @@ class _Job:
             rows,
         )
 
-    def _variance(self, voxels: Indices) -> Doubles:
+    def _variance(self, voxels: Indices) -> Array:
         return self.squares[voxels] * self.noise.squared_steps(voxels) / self.noise.df
 
-    def _columns(self, tile: Tile) -> Floats:
+    def _columns(self, tile: Tile) -> Single:
         parts = np.array_split(tile.voxels, len(tile.voxels) // _VOXELS_AT_ONCE + 1)
         return np.concatenate([self._mixed(voxels) for voxels in parts], axis=1)
 
-    def _mixed(self, voxels: Indices) -> Floats:
+    def _mixed(self, voxels: Indices) -> Single:
         betas = self.betas.take(voxels, axis=1)
         if self.terms.ignores_common_pattern:
             betas -= betas.mean(axis=0)  # spares float32 a difference of large numbers
@@ -171,7 +169,7 @@ class _Job:
         columns = (self.terms.mixing @ betas).reshape(-1, WIDTH, len(voxels))
         return np.ascontiguousarray(columns.swapaxes(1, 2), dtype=np.float32)
 
-    def _correlations(self, tile: Tile) -> tuple[Correlations, Doubles]:
+    def _correlations(self, tile: Tile) -> tuple[Correlations, Array]:
         """The tile's correlations and each centre's shrinkage weight."""
         if self.normalisation != "multivariate" or self.shrinkage == 1:
             return (np.empty(0, np.float32), np.empty((0, 0), np.uint32)), np.ones(

@@ -92,7 +92,7 @@ def distance_terms(patterns: Patterns, pair_weights: NDArray[np.float64] | None)
 def _merged(weights: sparse.csr_array) -> tuple[list[int], sparse.csr_array]:
     """Each block's sum, and the sums' weights. Blocks that weigh alike, as runs do, share a sum."""
     by_column, size = weights.tocsc(), ROWS * WIDTH
-    sums, numbers, kept = [], dict[bytes, int](), []
+    sums, numbers, kept = [], dict[bytes, int](), list[sparse.csc_array]()
     for start in range(0, weights.shape[1], size):
         own = by_column[:, start : start + size]
         content = own.indptr.tobytes() + own.indices.tobytes() + own.data.tobytes()

@@ -8,14 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from repflow.patterns.searchlight.correlation import (
-    Correlations,
-    Doubles,
-    Floats,
-    Indices,
-    Members,
-    locate_row,
-)
+from repflow.arrays import Array, Indices, Single
+from repflow.patterns.searchlight.correlation import Correlations, Members, locate_row
 from repflow.patterns.searchlight.simd import (
     ROWS,
     WIDTH,
@@ -30,14 +24,14 @@ _SMALLEST_PIVOT = 1e-4  # of a unit diagonal; below it float32 leaves too few di
 
 @njit(cache=True, nogil=True)
 def weighted_products(
-    columns: Floats,
+    columns: Single,
     correlations: Correlations,
-    shrinkage: Doubles,
+    shrinkage: Array,
     members: Members,
     sizes: Indices,
     blocks: Indices,
-    weights: tuple[Indices, NDArray[np.uint32], Doubles],
-) -> Floats:
+    weights: tuple[Indices, NDArray[np.uint32], Array],
+) -> Single:
     """(centres, outputs) sums of products per voxel; NaN where the covariance is singular.
 
     `columns` is (panels, tile's voxels, WIDTH). `blocks` and `weights` (as compressed rows) are
@@ -81,7 +75,7 @@ def _gather_correlations(
     own: Members,
     offsets: Members,
     kept: float,
-    work: Floats,
+    work: Single,
     height: int,
 ) -> None:
     """The upper triangle of w I + (1 - w) R, continued as the identity to fill its panels."""
@@ -102,21 +96,21 @@ def _gather_correlations(
 
 
 @njit(nogil=True)
-def _gather_columns(source: Floats, own: Members, panel: Floats) -> None:
+def _gather_columns(source: Single, own: Members, panel: Single) -> None:
     for index in range(len(own)):
         copy_row(panel, index * WIDTH, source, own[index] * WIDTH)
     panel[len(own) * WIDTH :] = 0
 
 
 @njit(nogil=True, inline="always")
-def _eliminate(work: Floats, panel_start: int, first: int, height: int) -> None:
+def _eliminate(work: Single, panel_start: int, first: int, height: int) -> None:
     """Take the rows above `first` out of a panel's next block."""
     factors = first // WIDTH * height * WIDTH + first % WIDTH
     add_products(work, panel_start + first * WIDTH, work, factors, panel_start, first, -1)
 
 
 @njit(nogil=True, error_model="numpy")
-def _factor(work: Floats, triangles: Floats, size: int, height: int) -> bool:
+def _factor(work: Single, triangles: Single, size: int, height: int) -> bool:
     for start in range(0, size, WIDTH):
         for first in range(0, min(start + WIDTH, size), ROWS):
             _eliminate(work, start * height, first, height)
@@ -130,7 +124,7 @@ def _factor(work: Floats, triangles: Floats, size: int, height: int) -> bool:
 
 
 @njit(nogil=True, error_model="numpy")
-def _factor_block(block: Floats, triangle: Floats) -> bool:
+def _factor_block(block: Single, triangle: Single) -> bool:
     """Cholesky of a block on the diagonal, in the form that `substitute` takes."""
     for row in range(ROWS):
         for column in range(row, ROWS):
@@ -148,10 +142,10 @@ def _factor_block(block: Floats, triangle: Floats) -> bool:
 
 @njit(nogil=True, fastmath={"reassoc", "contract"})
 def _weigh(
-    products: Floats,
-    weights: tuple[Indices, NDArray[np.uint32], Doubles],
+    products: Single,
+    weights: tuple[Indices, NDArray[np.uint32], Array],
     scale: float,
-    outputs: Floats,
+    outputs: Single,
 ) -> None:
     starts, positions, values = weights
     for output in range(len(outputs)):
