@@ -27,7 +27,7 @@ rule glm:
         "../envs/repflow.yaml"
     resources:
         mem_mb=study.memory(glm_bytes),
-        runtime=study.minutes(lambda size: 4e-8 * size.voxels * size.volumes),
+        runtime=study.minutes(lambda size: 2e-8 * size.voxels * size.volumes),
     params:
         recipe=study.recipe("glm", settings=["glm", "-glm.contrasts", "-glm.mask"], given=glm_given),
     script:

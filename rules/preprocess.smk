@@ -13,7 +13,7 @@ rule reference:
     conda:
         "../envs/repflow.yaml"
     resources:
-        mem_mb=study.memory(lambda size: 4 * size.voxels * (size.longest_run + 80)),
+        mem_mb=study.memory(preprocess_bytes),
         runtime=study.minutes(preprocess_seconds),
     params:
         recipe=study.recipe("reference", given=preprocess_reference),
@@ -33,9 +33,10 @@ rule preprocess:
         "logs/preprocess/sub-{subject}/{run}.log",
     conda:
         "../envs/repflow.yaml"
-    threads: study.threads(preprocess_seconds)
+    # Half of the job is reading and writing, which threads do not share.
+    threads: study.threads(lambda size: preprocess_seconds(size) / 2)
     resources:
-        mem_mb=study.memory(lambda size: 6 * size.voxels * size.longest_run),
+        mem_mb=study.memory(preprocess_bytes),
         runtime=study.minutes(preprocess_seconds),
     params:
         recipe=study.recipe("preprocess", given=preprocess_run),

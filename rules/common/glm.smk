@@ -11,7 +11,7 @@ def glm_given(wildcards):
 
 
 def glm_bytes(size):
-    betas = size.runs * size.conditions
+    """A float32 run and its masked part, or else the betas; and each run's matrices over time."""
     reading = (1 + GLM_MASK_SHARE) * size.longest_run
-    writing = (1 + 2 * GLM_MASK_SHARE) * betas
-    return 4 * size.voxels * max(reading, writing) + 32 * size.volumes * size.longest_run
+    solving = GLM_MASK_SHARE * (size.runs + 6) * size.conditions
+    return 4 * size.voxels * max(reading, solving) + 32 * size.volumes * size.longest_run

@@ -28,6 +28,11 @@ def preprocess_seconds(size):
     return 10 + 7e-8 * size.voxels * size.longest_run
 
 
+def preprocess_bytes(size):
+    """The run and its templates. One on another grid than the first needs a retry's doubling."""
+    return 4 * size.voxels * (size.longest_run + 80)
+
+
 def quality_given(wildcards):
     """Our own jobs have measured their runs; those of other sources are read here."""
     found, subject = preprocess_found(wildcards), wildcards.subject

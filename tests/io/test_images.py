@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 
 from repflow.errors import InputError, InputWarning
-from repflow.io.images import Image, read_header, read_image, read_mask, read_volume, write_image
+from repflow.io.images import (
+    Image,
+    read_header,
+    read_image,
+    read_mask,
+    read_volume,
+    write_image,
+    write_volumes,
+)
 
 OBLIQUE = np.array([[0, -1.6, 1.2, 9], [2, 0, 0, -4], [0, 1.2, 1.6, 3], [0, 0, 0, 1]])
 RUN = np.random.default_rng(0).normal(500, 90, (7, 6, 5, 4))
@@ -75,3 +83,16 @@ def test_a_mask_in_another_orientation_and_resolution_picks_the_same_voxels(tmp_
     fine = nib.Nifti1Image(np.kron(inside, np.ones((2, 2, 2))), OBLIQUE @ halve)
     nib.as_closest_canonical(fine).to_filename(tmp_path / "mask.nii")
     np.testing.assert_array_equal(read_mask(tmp_path / "mask.nii", Image(RUN, OBLIQUE)), inside)
+
+
+@pytest.mark.parametrize("step", [None, 0.25])
+@pytest.mark.parametrize("name", ["run.nii", "run.nii.gz"])
+def test_an_image_written_a_volume_at_a_time_is_read_by_nibabel(tmp_path, name, step):
+    data = np.random.default_rng(0).normal(0, 50, (5, 4, 3, 6)).astype(np.float32)
+    affine = np.diag([-2.0, 2, 3, 1])
+    write_volumes(tmp_path / name, np.moveaxis(data, 3, 0), data.shape, affine, 1.5, step)
+    image = nib.load(tmp_path / name)
+    np.testing.assert_array_equal(image.get_fdata(), np.rint(data * 4) / 4 if step else data)
+    np.testing.assert_array_equal(image.affine, affine)
+    assert image.header.get_zooms() == (2, 2, 3, 1.5)
+    assert image.get_data_dtype() == (np.int16 if step else np.float32)

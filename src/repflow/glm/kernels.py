@@ -9,18 +9,36 @@ from numpy.typing import NDArray
 from repflow.arrays import Array, Single
 
 _ANY_ORDER = {"reassoc", "contract"}  # lets sums be vectorised, and still honours NaN
+_STRETCH = 512  # values that are summed in single precision
+
+Positions = NDArray[np.uint32]
 
 
 @njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
 def mean_above(volume: NDArray[Any], threshold: float) -> float:
     """The mean of the finite values above a threshold; NaN if there are none."""
-    total, count = 0.0, 0
-    for index in range(len(volume)):
-        value = np.float64(volume[index])
-        counts = (value > threshold) & (value < np.inf)
-        total += value if counts else 0.0
-        count += int(counts)
+    total = count = 0.0
+    zero, one, lowest, highest = np.array([0, 1, threshold, np.inf], np.float32)
+    for start in range(0, len(volume), _STRETCH):
+        stretch, own_total, own_count = volume[start : start + _STRETCH], zero, zero
+        for index in range(len(stretch)):
+            value = np.float32(stretch[index])
+            counts = (value > lowest) & (value < highest)
+            own_total += value if counts else zero
+            own_count += one if counts else zero
+        total, count = total + float(own_total), count + float(own_count)
     return total / count if count else np.nan
+
+
+@njit(cache=True, nogil=True)
+def take_columns(series: NDArray[Any], sources: Positions, targets: Positions) -> NDArray[Any]:
+    """Column `sources[i]` as column `targets[i]`. With rising sources it reads memory in order."""
+    taken = np.empty((len(series), len(sources)), series.dtype)
+    for time in range(len(series)):
+        volume, target = series[time], taken[time]
+        for index in range(len(sources)):
+            target[targets[index]] = volume[sources[index]]
+    return taken
 
 
 @njit(cache=True, nogil=True)

@@ -177,8 +177,6 @@ class _Gatherer:
         if index == 0:
             self._start(inside if self.within is None else inside & self.within)
         self.series.usable[:] &= inside[self.series.candidates]
-        if not np.array_equal(self.columns, np.arange(values.shape[1])):
-            values = values.take(self.columns, axis=1)
         with np.errstate(invalid="ignore", over="ignore"):
             self._store(index, values, factors)
 
@@ -195,8 +193,11 @@ class _Gatherer:
         self.series = Series(self.buffer, self.lengths, factors, candidates, usable, means, *sums)
 
     def _store(self, index: int, values: NDArray[Any], factors: Single) -> None:
-        from repflow.glm.kernels import centre
+        from repflow.glm.kernels import centre, take_columns
 
+        if not np.array_equal(self.columns, np.arange(values.shape[1])):
+            order = np.argsort(self.columns).astype(np.uint32)
+            values = take_columns(values, self.columns[order].astype(np.uint32), order)
         design, series = self.designs[index], self.series
         slow = orthonormal_basis(np.column_stack([design.drift, design.matrix[:, -1]]))
         tested = orthonormal_basis(without(slow, design.matrix[:, :-1]))

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from repflow.glm import ContrastMap, Counts, Effects, FirstLevel
 from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
 from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.images import integer_step, read_header, read_image, read_volume, write_image
+from repflow.io.images import integer_step, read_header, read_image, read_volume, write_volumes
 from repflow.io.names import file_label
 from repflow.io.tables import read_table, write_table
 
@@ -102,11 +102,14 @@ def write_masked(
     path: Path, maps: Any, mask: NDArray[np.bool_], affine: NDArray[np.float64]
 ) -> None:
     """An image with a volume for each (mask voxels,) map, and NaN outside the mask."""
-    data = np.full((*mask.shape, len(maps)), np.nan, dtype=np.float32, order="F")
-    inside = np.nonzero(mask)
-    for index, values in enumerate(maps):
-        data[..., index][inside] = values
-    write_image(path, data if len(maps) > 1 else data[..., 0], affine)
+    volume, inside = np.full(mask.shape, np.nan, dtype=np.float32, order="F"), np.nonzero(mask)
+
+    def filled(values: NDArray[Any]) -> NDArray[np.float32]:
+        volume[inside] = values
+        return volume
+
+    shape = (*mask.shape, len(maps)) if len(maps) > 1 else mask.shape
+    write_volumes(path, map(filled, maps), shape, affine)
 
 
 def write_betas(

@@ -2,8 +2,8 @@
 
 import math
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -206,27 +206,47 @@ def write_image(
     affine: NDArray[Any],
     tr: float | None = None,
     dtype: DTypeLike | None = None,
+) -> None:
+    """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit."""
+    data = data.view(np.uint8) if data.dtype == bool else data
+    dtype = dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
+    with _creating(path) as file:
+        _nifti(data, affine, tr, dtype).to_stream(file)
+
+
+def write_volumes(
+    path: Path,
+    volumes: Iterable[NDArray[Any]],
+    shape: tuple[int, ...],
+    affine: NDArray[Any],
+    tr: float | None = None,
     step: float | None = None,
 ) -> None:
-    """Write NIfTI: float32, or uint8 for a mask. An integer `dtype` is scaled to fit.
+    """Write an image a volume at a time: as float32, or rounded to int16 counts of `step`."""
+    dtype = np.int16 if step else np.float32
+    header = _nifti(np.broadcast_to(dtype(0), shape), affine, tr, dtype).header
+    header.set_slope_inter(step or 1, 0)
+    with _creating(path) as file:
+        header.write_to(file)
+        for volume in volumes:
+            file.write((np.rint(volume / step) if step else volume).astype(dtype).tobytes("F"))
 
-    With a `step`, a run is rounded to int16 counts of it. The same data always give the same bytes.
-    """
-    data = data.view(np.uint8) if data.dtype == bool else data
-    dtype = np.int16 if step else dtype or (np.float32 if data.dtype.kind == "f" else data.dtype)
+
+def _nifti(data: NDArray[Any], affine: NDArray[Any], tr: float | None, dtype: DTypeLike) -> Any:
     image = nib.Nifti1Image(data, affine, dtype=dtype)
     image.header.set_xyzt_units("mm", "sec")
     if tr is not None:
         image.header["pixdim"][4] = tr
+    return image
+
+
+@contextmanager
+def _creating(path: Path) -> Iterator[Any]:
+    """A new file, packed if its name says so. The same data always give the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        file: Any = stack.enter_context(path.open("wb"))
-        if path.suffix == ".gz":
-            file = stack.enter_context(igzip.IGzipFile("", "wb", 1, fileobj=file, mtime=0))
-        if not step:
-            image.to_stream(file)
+    with path.open("wb") as file:
+        if path.suffix != ".gz":
+            yield file
             return
-        image.header.set_slope_inter(step, 0)
-        image.header.write_to(file)
-        for volume in data.T:  # so that the run is in memory only once
-            file.write(np.rint(volume / step).astype(np.int16).tobytes())
+        with igzip.IGzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
+            yield packed

@@ -8,7 +8,7 @@ import numpy as np
 from repflow.arrays import AnyArray
 from repflow.errors import InputError, warn
 from repflow.io.fieldmaps import read_fieldmap
-from repflow.io.images import read_image, write_image
+from repflow.io.images import read_image, write_volumes
 from repflow.preprocess.distortion import PhaseEncoding
 from repflow.preprocess.quality import Signal
 from repflow.preprocess.run import RawRun
@@ -45,4 +45,4 @@ def write_corrected_run(
     quiet = np.quantile(signal.deviation[signal.brain], 0.05)
     step = float(2 ** np.floor(np.log2(quiet / _STEPS_PER_DEVIATION)))
     fits = max(-data.min(), data.max()) / step < np.iinfo(np.int16).max
-    write_image(path, data, affine, tr, step=step if fits else None)
+    write_volumes(path, np.moveaxis(data, 3, 0), data.shape, affine, tr, step if fits else None)
