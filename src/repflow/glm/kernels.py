@@ -78,36 +78,6 @@ def centre(values: NDArray[Any], factors: Single, centred: Single) -> tuple[Sing
     return mean, squares, varies
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
-def fold(
-    values: NDArray[Any], factors: Single, mean: Single, weights: Single, even: Single, odd: Single
-) -> None:
-    """Sums and differences of each volume and its mirror in time: scaled, centred and weighted."""
-    for time in range(len(even)):
-        mirror = len(values) - 1 - time
-        early, late, sums, differences = values[time], values[mirror], even[time], odd[time]
-        early_factor, late_factor = factors[time], factors[mirror]
-        early_weight, late_weight = weights[time], weights[mirror]
-        for voxel in range(len(mean)):
-            first = (early[voxel] * early_factor - mean[voxel]) * early_weight
-            second = (late[voxel] * late_factor - mean[voxel]) * late_weight
-            sums[voxel], differences[voxel] = first + second, first - second
-
-
-@njit(cache=True, nogil=True, fastmath=_ANY_ORDER)
-def unfold(even: Single, odd: Single, series: Single, start: int, stop: int) -> None:
-    """Write (voxels, half the volumes) parts into the columns `start` to `stop` of `series`."""
-    half = even.shape[1]
-    for voxel in range(len(even)):
-        sums, differences = even[voxel], odd[voxel]
-        early, late = series[voxel, start : start + half], series[voxel, stop - half : stop]
-        for time in range(half):
-            early[time] = sums[time] + differences[time]
-        for time in range(half):
-            mirror = np.uintp(half - 1 - time)
-            late[time] = sums[mirror] - differences[mirror]
-
-
 @njit(cache=True, nogil=True, fastmath=True)
 def quantise(series: Single, counts: NDArray[np.int16]) -> Array:
     """Fill `counts` with each voxel's series, rounded to the whole range of int16.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -40,6 +41,10 @@ class Noise:
         """W = V^(-1/2), the symmetric root, without the tiny entries that SPM drops."""
         if not self.stationary:
             return np.diag(self.values**-0.5)
+        return self._root
+
+    @cached_property
+    def _root(self) -> Array:
         root = matrix_function(_inverse_root, self.values)
         return np.where(np.abs(root) > 1e-6, root, 0.0)
 

@@ -60,7 +60,7 @@ def pooled_moments(
     sums = [np.zeros((length, length)) for length in series.run_lengths]
     for voxels, values in series.batches(pooled):
         weights = np.sqrt(_residual_df(designs) / series.unexplained[voxels])
-        standardised = values * weights.astype(np.float32)
+        values *= weights.astype(np.float32)
         for run, total in zip(runs, sums, strict=True):
-            total += standardised[run] @ standardised[run].T
+            total += values[run] @ values[run].T
     return [total / np.count_nonzero(pooled) for total in sums]

@@ -19,7 +19,8 @@ from repflow.glm.algebra import orthonormal_basis, without
 from repflow.glm.design import Design
 from repflow.glm.scaling import Scaling, global_signal, implicit_mask, scale_factors
 
-BLOCK_VOXELS = 1024  # one run of a block stays in the processor's cache
+# One run of a block stays in the processor's cache; rows a power of two apart would collide there.
+BLOCK_VOXELS = 480
 
 
 class Buffer(Protocol):
@@ -29,7 +30,9 @@ class Buffer(Protocol):
     def dtype(self) -> np.dtype[Any]: ...
     def reserve(self, size: int) -> None: ...
     def read(self, start: int, size: int) -> NDArray[Any]: ...
-    def write(self, start: int, values: NDArray[Any]) -> None: ...
+    def write(self, start: int, values: NDArray[Any]) -> NDArray[Any]:
+        """Returns the values in one piece of memory."""
+
     def finish(self, shape: tuple[int, int]) -> NDArray[Any]:
         """The start of the buffer as a matrix; the rest is given up."""
 
@@ -43,8 +46,10 @@ class MemoryBuffer:
     def read(self, start: int, size: int) -> Single:
         return self._values[start : start + size]
 
-    def write(self, start: int, values: Single) -> None:
-        self.read(start, values.size).reshape(values.shape)[:] = values
+    def write(self, start: int, values: Single) -> Single:
+        stored = self.read(start, values.size).reshape(values.shape)
+        stored[:] = values
+        return stored
 
     def finish(self, shape: tuple[int, int]) -> Single:
         return self.read(0, shape[0] * shape[1]).reshape(shape)
@@ -205,8 +210,8 @@ class _Gatherer:
         earlier, all_volumes = sum(self.lengths[:index]), sum(self.lengths)
         series.factors[earlier : earlier + len(values)] = factors
         for block in _blocks(values.shape[1]):
-            stored = np.ascontiguousarray(values[:, block])
-            self.buffer.write(block.start * all_volumes + earlier * stored.shape[1], stored)
+            start = block.start * all_volumes + earlier * (block.stop - block.start)
+            stored = self.buffer.write(start, values[:, block])
             centred = np.empty(stored.shape, dtype=np.float32)
             series.means[index, block], total, varies = centre(stored, factors, centred)
             self.constant[block] |= ~varies

@@ -1,59 +1,127 @@
 """One run's betas and residuals from its series, for half the work of the plain product.
 
 A stationary whitener is unchanged by reversing time, so it acts apart on a series' even and odd
-parts: two products of a quarter of the size. The design is then projected out.
+parts: two products of a quarter of the size. The design is projected out in the same products.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numba import njit
 
-from repflow.arrays import Array, Single
-from repflow.glm import kernels
+from repflow.arrays import AnyArray, Array, Single
 from repflow.glm.algebra import orthonormal_basis, pseudoinverse, without
 from repflow.glm.design import Design
 from repflow.glm.noise import Noise
+from repflow.simd import ROWS, WIDTH, add_products, aligned_zeros
 
 
 class Solver:
+    """`_panels` is (panels, rows, WIDTH). The first has a few voxels at a time: their even parts,
+    their scores on the design, and their odd parts. The others have the matrices for those rows:
+    to the residuals' even part, to their odd part, and to the scores."""
+
     def __init__(self, design: Design, noise: Noise) -> None:
-        whitener, self._volumes = noise.whitener(), design.volumes
+        whitener, volumes = noise.whitener(), design.volumes
         filtered = without(design.drift, whitener @ design.matrix)
         basis = np.column_stack([design.drift, orthonormal_basis(filtered)])
+        basis = np.pad(basis, ((0, 0), (0, -basis.shape[1] % ROWS)))
         self._to_betas = (pseudoinverse(filtered) @ basis).astype(np.float32)
         # A whitener that is not stationary is diagonal, and is applied while folding.
         self._weights = np.where(noise.stationary, 1, whitener.diagonal()).astype(np.float32)
-        mixing = whitener if noise.stationary else np.eye(self._volumes)
-        self._half = half = (self._volumes + 1) // 2
+        mixing = whitener if noise.stationary else np.eye(volumes)
+        half, rank = (volumes + 1) // 2, basis.shape[1]
         # The middle of an odd number of volumes is folded onto itself, and so counts twice.
-        share = np.where(2 * np.arange(half) + 1 == self._volumes, 0.5, 1)
-        even, odd = (_folded(mixing, sign)[:, :half] * share / 2 for sign in (1, -1))
-        even_basis, odd_basis = (_folded(basis, sign) / 2 for sign in (1, -1))
-        self._even = np.hstack([even, -even_basis]).T.astype(np.float32)
-        self._odd = np.hstack([-odd_basis, odd]).T.astype(np.float32)
-        self._to_scores = [
-            (_folded(mixing @ basis, sign).T * share / 2).astype(np.float32) for sign in (1, -1)
-        ]
+        share = np.where(2 * np.arange(half) + 1 == volumes, 0.5, 1)[:, None]
+        rows = {1: slice(0, half), -1: slice(-half, None)}
+        to_parts, to_scores = (
+            np.zeros((2, 2 * half + rank, half)),
+            np.zeros((2 * half + rank, rank)),
+        )
+        for to_part, (sign, own) in zip(to_parts, rows.items(), strict=True):
+            to_part[own] = _folded(mixing, sign)[:, :half].T * share
+            to_part[half:-half] = -_folded(basis, sign).T
+            to_scores[own] = _folded(mixing @ basis, sign) * share
+        matrices = np.zeros((len(to_scores), WIDTH)), *to_parts, to_scores
+        wide = np.hstack([np.pad(m, ((0, 0), (0, -m.shape[1] % WIDTH))) for m in matrices])
+        self._panels = aligned_zeros(wide.size).reshape(-1, len(wide), WIDTH)
+        self._panels[:] = wide.reshape(len(wide), -1, WIDTH).swapaxes(0, 1)
 
     def __call__(
-        self, values: NDArray[Any], factors: Single, mean: Single, residuals: Single, start: int
+        self, values: AnyArray, factors: Single, mean: Single, residuals: Single, start: int
     ) -> Single:
         """(regressors, voxels) betas of (volumes, voxels) `values` times `factors`, less `mean`.
 
         The residuals go into the columns of `residuals` (voxels, all volumes) from `start` on.
         """
-        half, rank = self._half, self._to_betas.shape[1]
-        # The scores on the design lie between the two parts, so that each product reads one piece.
-        work = np.empty((2 * half + rank, values.shape[1]), np.float32)
-        even, scores, odd = work[:half], work[half:-half], work[-half:]
-        kernels.fold(values, factors, mean, self._weights, even, odd)
-        np.add(self._to_scores[0] @ even, self._to_scores[1] @ odd, out=scores)
-        parts = work[:-half].T @ self._even, work[half:].T @ self._odd
-        kernels.unfold(*parts, residuals, start, start + self._volumes)
-        return self._to_betas @ scores
+        scaling = factors, mean, self._weights
+        return self._to_betas @ _solve(values, scaling, self._panels, residuals, start)
 
 
 def _folded(matrix: Array, sign: int) -> Array:
-    """The first half of the rows, plus or minus their mirror images."""
-    return (matrix + sign * matrix[::-1])[: (len(matrix) + 1) // 2]
+    """The first half of the rows: their means with their mirror images, or half the differences."""
+    return (matrix + sign * matrix[::-1])[: (len(matrix) + 1) // 2] / 2
+
+
+@njit(cache=True, nogil=True)
+def _solve(
+    values: AnyArray,
+    scaling: tuple[Single, Single, Single],
+    panels: Single,
+    residuals: Single,
+    start: int,
+) -> Single:
+    """Fill in the residuals, and return the (rank, voxels) scores."""
+    (volumes, voxels), own, size = values.shape, panels[0], panels[0].size
+    half = (volumes + 1) // 2
+    rank, across, odd = len(own) - 2 * half, -(-half // WIDTH), (len(own) - half) * WIDTH
+    scores = np.empty((rank, voxels), np.float32)
+    parts = aligned_zeros(2 * WIDTH * WIDTH).reshape(2, WIDTH, WIDTH)
+    for first in range(0, voxels, WIDTH):
+        count = min(WIDTH, voxels - first)
+        _fold(values, scaling, first, count, own)
+        own[half : half + rank] = 0
+        for row in range(0, rank, ROWS):
+            left, at = (1 + 2 * across + row // WIDTH) * size + row % WIDTH, (half + row) * WIDTH
+            add_products(panels, at, panels, left, 0, half, 1)
+            add_products(panels, at, panels, left + odd, odd, half, 1)
+        for row in range(rank):
+            for voxel in range(count):
+                scores[row, first + voxel] = own[half + row, voxel]
+        for panel in range(across):
+            parts[:] = 0
+            for part in range(2):
+                left = part * half * WIDTH
+                right = (1 + part * across + panel) * size + left
+                for voxel in range(0, count, ROWS):
+                    at = (part * WIDTH + voxel) * WIDTH
+                    add_products(parts, at, panels, left + voxel, right, half + rank, 1)
+            for voxel in range(count):
+                series = residuals[first + voxel, start : start + volumes]
+                _unfold(parts[0, voxel], parts[1, voxel], panel * WIDTH, series)
+    return scores
+
+
+@njit(nogil=True, fastmath={"contract"})
+def _fold(
+    values: AnyArray, scaling: tuple[Single, Single, Single], first: int, count: int, own: Single
+) -> None:
+    """Sums and differences of each volume and its mirror in time: scaled, centred and weighted."""
+    (factors, mean, weights), half = scaling, (len(values) + 1) // 2
+    for time in range(half):
+        mirror, below = len(values) - 1 - time, len(own) - half + time
+        early_factor, late_factor = factors[time], factors[mirror]
+        early_weight, late_weight = weights[time], weights[mirror]
+        for voxel in range(count):
+            column = np.uintp(first + voxel)
+            early = (values[time, column] * early_factor - mean[column]) * early_weight
+            late = (values[mirror, column] * late_factor - mean[column]) * late_weight
+            own[time, voxel], own[below, voxel] = early + late, early - late
+
+
+@njit(nogil=True, inline="always")
+def _unfold(even: Single, odd: Single, first: int, series: Single) -> None:
+    """Write a stretch of a series from `first` on, and its mirror image."""
+    count = min(WIDTH, (len(series) + 1) // 2 - first)
+    for time in range(count):
+        series[np.uintp(first + time)] = even[time] + odd[time]
+    for time in range(count):
+        series[np.uintp(len(series) - 1 - first - time)] = even[time] - odd[time]

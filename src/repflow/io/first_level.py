@@ -84,9 +84,11 @@ class NpyBuffer:
         self._file.seek(self._position(start))
         return np.fromfile(self._file, self.dtype, size)
 
-    def write(self, start: int, values: NDArray[Any]) -> None:
+    def write(self, start: int, values: NDArray[Any]) -> NDArray[Any]:
+        stored = np.ascontiguousarray(values)
         self._file.seek(self._position(start))
-        self._file.write(values.ravel().data)
+        self._file.write(stored.data)
+        return stored
 
     def finish(self, shape: tuple[int, int]) -> NDArray[Any]:
         self.reserve(shape[0] * shape[1])

@@ -11,7 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from repflow.arrays import Array, Indices, Single
-from repflow.patterns.searchlight.simd import ROWS, WIDTH, add_products, add_scaled, aligned_zeros
+from repflow.simd import ROWS, WIDTH, add_products, add_scaled, aligned_zeros
 
 Members = NDArray[np.uint32]
 Correlations = tuple[Single, NDArray[np.uint32]]  # the blocks, and their starts

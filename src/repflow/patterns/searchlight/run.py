@@ -24,10 +24,10 @@ from repflow.patterns.searchlight.correlation import (
     linked_sums,
     means_and_squares,
 )
-from repflow.patterns.searchlight.simd import WIDTH
 from repflow.patterns.searchlight.terms import Terms, distance_terms
 from repflow.patterns.searchlight.tiles import Tile, make_tile, split_centres, unfolded, union
 from repflow.patterns.searchlight.whitening import weighted_products
+from repflow.simd import WIDTH
 
 _VOXELS_AT_ONCE = 256  # their betas stay in the cache while they are mixed
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from repflow.patterns.data import Patterns
-from repflow.patterns.searchlight.simd import ROWS, WIDTH
+from repflow.simd import ROWS, WIDTH
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
-from repflow.patterns.searchlight.simd import ROWS
+from repflow.simd import ROWS
 
 _TILE_VOXELS = 20480
 _TILE_CENTRES = 12288

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from repflow.arrays import Array, Indices, Single
 from repflow.patterns.searchlight.correlation import Correlations, Members, locate_row
-from repflow.patterns.searchlight.simd import (
+from repflow.simd import (
     ROWS,
     WIDTH,
     add_products,
