@@ -70,6 +70,7 @@ def fit_spectrum(
     Optimum
         Its `x` (..., 2) holds ln s and ln v.
     """
+    given = _Spectrum(eigenvalues, energies, *map(np.asarray, (residual, df, voxels)))
     eigenvalues, energies = np.broadcast_arrays(eigenvalues, energies)
     shape, size = energies.shape[:-1], energies.shape[-1]
     spectrum = _Spectrum(
@@ -81,25 +82,33 @@ def fit_spectrum(
     def objective(levels: Array, rows: NDArray[np.intp]) -> Expansion:
         return _expand_spectrum(_Spectrum(*(a[rows] for a in spectrum)), levels, scale_prior)
 
-    return maximise(objective, _best_on_grid(spectrum, scale_prior)).reshaped(shape)
+    return maximise(objective, _best_on_grid(given, scale_prior)).reshaped(shape)
 
 
 def _best_on_grid(spectrum: _Spectrum, scale_prior: float) -> Array:
-    """At each trial ratio of signal to noise, the best noise has a closed form."""
-    eigenvalues, energies, residual, df, voxels = spectrum
-    count = (voxels * (df + energies.shape[1]))[:, None]
-    largest = eigenvalues.max(axis=1, keepdims=True)
-    at_unit_scale = np.log(count / (residual + energies.sum(axis=1))[:, None])
-    on_grid = np.where(largest > 0, _LOG_RATIOS - np.log(largest + 1e-300), at_unit_scale)
-    log_ratios = np.hstack([np.minimum(at_unit_scale, on_grid[:, -1:]), on_grid])
-    variances = 1 + np.exp(log_ratios)[..., None] * eigenvalues[:, None]
-    log_noise = np.log(
-        (((1 / variances) @ energies[..., None])[..., 0] + residual[:, None]) / count
+    """At each trial ratio of signal to noise, the best noise has a closed form.
+
+    The arrays are not yet broadcast: subjects who share eigenvalues share the grid's variances.
+    """
+    eigenvalues, energies = spectrum[:2]
+    residual, df, voxels = (values[..., None] for values in spectrum[2:])
+    count = voxels * (df + energies.shape[-1])
+
+    def trials(log_ratios: Array) -> Array:
+        variances = 1 + np.exp(log_ratios)[..., None] * eigenvalues[..., None, :]
+        log_noise = np.log((((1 / variances) @ energies[..., None])[..., 0] + residual) / count)
+        log_scale = log_ratios + log_noise
+        cost = voxels * np.log(variances).sum(axis=-1) + count * log_noise
+        return np.stack([cost + log_scale**2 / scale_prior, log_scale, log_noise], axis=-1)
+
+    largest = eigenvalues.max(axis=-1, keepdims=True)
+    on_grid = _LOG_RATIOS - np.log(np.where(largest > 0, largest, 1))
+    at_unit_scale = np.log(count / (residual + energies.sum(axis=-1, keepdims=True)))
+    own = np.minimum(at_unit_scale, np.where(largest > 0, on_grid[..., -1:], np.inf))
+    tried = np.concatenate([trials(own), trials(on_grid)], axis=-2).reshape(
+        -1, 1 + len(_LOG_RATIOS), 3
     )
-    log_scale = log_ratios + log_noise
-    cost = voxels[:, None] * np.log(variances).sum(axis=2) + count * log_noise
-    best = np.arange(len(cost)), (cost + log_scale**2 / scale_prior).argmin(axis=1)
-    return np.column_stack([log_scale[best], log_noise[best]])
+    return tried[np.arange(len(tried)), tried[..., 0].argmin(axis=1), 1:]
 
 
 def _expand_spectrum(spectrum: _Spectrum, levels: Array, scale_prior: float) -> Expansion:
