@@ -5,7 +5,7 @@ import pytest
 from repflow.errors import InputError
 from repflow.inputs.intervals import read_intervals
 from repflow.io.confounds import read_confounds
-from repflow.io.models import read_features, read_sequences
+from repflow.io.models import read_features, read_sequences, read_square
 from repflow.io.tables import read_matrix
 from repflow.io.text import require_file
 from repflow.settings.behaviour import ChunkSettings
@@ -89,6 +89,23 @@ def test_a_wrong_path_gets_its_likely_remedy(tmp_path, typed, remedy):
     (tmp_path / "sub-01/Model.csv").write_text("G")
     with pytest.raises(InputError, match=remedy):
         require_file(tmp_path / typed)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "condition,01,2,Remarks\n01,1,0.5,checked twice\n2,0.25,3,\n",
+        "2,01,Condition\n0.5,1,01\n3,0.25,2\n",
+        "Remarks,condition,01,2,\nrun 3 only,01,1,0.5,\n,2,0.25,3,\n",
+    ],
+)
+def test_a_model_with_remarks_or_with_its_names_in_another_column(saved, content):
+    assert read_square(saved(content), ["01", "2"]).tolist() == [[1, 0.5], [0.25, 3]]
+
+
+def test_a_feature_in_words_is_not_taken_for_a_remark(saved):
+    with pytest.raises(InputError, match=r"'hand' holds text.*code it as numbers"):
+        read_features([saved("condition,force,hand\na,1,left\nb,2,right\n")], ["a", "b"])
 
 
 def test_a_thousands_point_among_whole_milliseconds(saved):

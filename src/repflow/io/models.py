@@ -34,7 +34,7 @@ def _positions(path: Path, side: str, present: list[str], wanted: Sequence[str])
 
 def read_square(path: Path, names: Sequence[str]) -> NDArray[np.float64]:
     """The rows and columns of a table that have these names, in their order."""
-    rows, columns, values = read_matrix(path)
+    rows, columns, values = read_matrix(path, square=True)
     chosen = _positions(path, "row", rows, names), _positions(path, "column", columns, names)
     return values[np.ix_(*chosen)]
 

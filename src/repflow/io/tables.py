@@ -223,11 +223,17 @@ def _find_header(
     return best
 
 
-def read_matrix(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
-    """Row names, column names and values of a table whose first column names its rows."""
+def read_matrix(
+    path: Path, square: bool = False
+) -> tuple[list[str], list[str], NDArray[np.float64]]:
+    """Row names, column names and values. The column `condition`, or else the first, names rows.
+
+    A `square` table may have columns of remarks, since its own are known by their names.
+    """
     table = read_table(path, named_rows=True)
     if len(table.columns) < 2 or not table.rows:
         raise InputError(f"{path} needs names in its first row and column, and numbers under them.")
+    table = _names_and_numbers(table, square)
     row_names, column_names = [row[0] for row in table.rows], list(table.columns[1:])
     remedy = "The first row and the first column must hold names, each one once."
     for names, kind in ((row_names, "row"), (column_names, "column")):
@@ -244,6 +250,30 @@ def read_matrix(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
         path, tuple(column_names), [row[1:] for row in table.rows], table.lines, table.delimiter
     )
     return row_names, column_names, np.column_stack([values.numbers(c) for c in column_names])
+
+
+def _names_and_numbers(table: Table, square: bool) -> Table:
+    keys = list(map(column_key, table.columns))
+    kept = [keys.index("condition") if keys[0] and "condition" in keys else 0]
+    row_names = {row[kept[0]] for row in table.rows}
+    for index, (name, *cells) in enumerate(zip(table.columns, *table.rows, strict=True)):
+        is_text = not any(map(_is_number, cells))
+        if index == kept[0] or (square and is_text and name not in row_names):
+            continue
+        if is_text and not all(map(is_missing, cells)):
+            raise InputError(
+                f"{table.path}: the column '{name}' holds text where numbers are needed. Remove "
+                "it, or code it as numbers; the names of the rows go first, under `condition`."
+            )
+        kept.append(index)
+    if len(kept) < 2:
+        raise InputError(f"{table.path} holds no numbers. Give them under the conditions' names.")
+    columns, *rows = ([cells[index] for index in kept] for cells in (table.columns, *table.rows))
+    return Table(table.path, tuple(columns), rows, table.lines, table.delimiter)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+\u2212]?[\d.,]+(e[-+]?\d+)?", cell, re.IGNORECASE))
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
