@@ -8,7 +8,7 @@ from repflow.io.rdms import read_rdms
 from repflow.io.tables import write_table
 from repflow.pcm.sequences import Contrast, first_finger_contrasts
 from repflow.report.first_finger import first_finger_section
-from repflow.stats import TEST_COLUMNS, paired_t
+from repflow.stats import TEST_COLUMNS, bonferroni, paired_t
 from repflow.workflow.job import running
 
 LABELS = {
@@ -38,7 +38,13 @@ with running() as job:
                 if not math.isnan(other - same)
             ]
     tests = {
-        name: {roi: paired_t(c.different, c.same, "greater") for roi, c in regions.items()}
+        name: dict(
+            zip(
+                regions,
+                bonferroni([paired_t(c.different, c.same, "greater") for c in regions.values()]),
+                strict=True,
+            )
+        )
         for name, regions in contrasts.items()
     }
     write_table(job.output.table, rows, COLUMNS)

@@ -1,9 +1,11 @@
 """Finding runs in datasets as people have them."""
 
 import nibabel as nib
+import numpy as np
 import pytest
 from small_study import add_run, make_study
 
+from repflow.errors import InputError
 from repflow.inputs.study import survey_study
 from repflow.inputs.survey import Request
 from repflow.settings import load_settings
@@ -113,3 +115,16 @@ def test_every_problem_comes_at_once(bids):
 def test_a_group_of_chosen_participants_says_who_is_missing(bids):
     assert "leaves sub-02 out of the group" in survey(bids, labels=("sub-01",))[2]
     assert survey(bids, labels=("01",), level="participant")[2] == ""
+
+
+def test_studies_past_the_stated_limits_are_refused(bids):
+    stem = bids / "sub-01/func/sub-01_task-keys_run-1"
+    rows = "".join(f"{k / 10}\t1\ttrial{k}\n" for k in range(501))
+    stem.with_name(f"{stem.name}_events.tsv").write_text("onset\tduration\ttrial_type\n" + rows)
+    image = nib.Nifti1Image(np.ones((2, 2, 2, 10_001), "i2"), np.eye(4))
+    image.to_filename(bids / "sub-02/func/sub-02_task-keys_run-1_bold.nii.gz")
+    problems = survey(bids)[1]
+    assert "505 conditions; the limit is 500" in problems
+    assert "10001 volume(s); a run may have 2 to 10000" in problems
+    with pytest.raises(InputError, match="1 MB"):
+        survey(bids, "# " + "x" * 2**20)

@@ -141,3 +141,18 @@ def test_one_subject_gets_individual_fits_of_the_other_kinds(repflow, tmp_path):
     assert values["r"] > 0.95
     assert "With one subject" in (out / "report.html").read_text(encoding="utf-8")
     assert not (tmp_path / "__pycache__").exists()
+
+
+def test_a_winner_is_doubted_where_the_distances_are_not_reliably_positive(repflow, tmp_path):
+    rng, (run, condition) = np.random.default_rng(0), np.indices((6, 3)).reshape(2, -1)
+    (tmp_path / "patterns").mkdir()
+    for roi, sizes in {"even": [1, 1, 1], "uneven": [5, 1, 1]}.items():
+        for subject, size in enumerate(sizes):
+            Y = size * rng.normal(size=(3, 200))[condition] + rng.normal(size=(18, 200))
+            path = tmp_path / f"patterns/sub-{subject}_roi-{roi}.npz"
+            np.savez(path, Y=Y, condition=condition, run=run)
+    (tmp_path / "apart.csv").write_text("condition,0,1,2\n0,1,0,0\n1,0,1,0\n2,0,0,1\n")
+    out = analyse(repflow, tmp_path / "patterns", tmp_path, "pcm: {models: {a: {G: apart.csv}}}")
+    findings = json.loads((out / "figures/task-patterns_pcm.json").read_text())["Section"]
+    doubted = {text.split()[1]: "Do not rely" in text for text in findings["findings"]}
+    assert doubted == {"even": False, "uneven": True}

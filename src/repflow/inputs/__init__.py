@@ -1,1 +1,1 @@
-"""What a study's files are and what is wrong with them, from headers and tables alone."""
+"""What a study's files are and what is wrong with them, without reading the runs' voxels."""

@@ -137,7 +137,8 @@ class DistancesSection(SetsSection):
             "decoding",
             figure,
             "How often a condition is recognised in a run that the classifier has not seen. The "
-            "dashed line is chance. " + self._legend("A difference from chance"),
+            "dashed line is chance. Where all subjects score alike, there is no test. "
+            + self._legend("A difference from chance"),
             table,
         )
 

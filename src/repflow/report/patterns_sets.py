@@ -104,7 +104,9 @@ def significant_regions(results: Mapping[str, Result]) -> str:
     failed = [roi for roi in tested if roi not in passed]
     clearest = f"p < {ALPHA} uncorrected; clearest in {best}: " if len(passed) > 1 else ""
     others = f", but not significantly in {listed(failed)}" if failed else ""
-    return f"in {listed(passed)} ({clearest}{tested[best]}){others}"
+    fragile = [roi for roi in passed if tested[roi].p_bonferroni >= ALPHA]
+    lost = f"; after Bonferroni's correction, not in {listed(fragile)}" if fragile else ""
+    return f"in {listed(passed)} ({clearest}{tested[best]}){others}{lost}"
 
 
 def was_tested(results: Mapping[str, Result]) -> bool:
