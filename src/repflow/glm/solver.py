@@ -11,7 +11,7 @@ from repflow.arrays import AnyArray, Array, Single
 from repflow.glm.algebra import orthonormal_basis, pseudoinverse, without
 from repflow.glm.design import Design
 from repflow.glm.noise import Noise
-from repflow.simd import ROWS, WIDTH, add_products, aligned_zeros
+from repflow.simd import ROWS, WIDTH, add_products, aligned_zeros, copy_row
 
 
 class Solver:
@@ -74,7 +74,7 @@ def _solve(
     half = (volumes + 1) // 2
     rank, across, odd = len(own) - 2 * half, -(-half // WIDTH), (len(own) - half) * WIDTH
     scores = np.empty((rank, voxels), np.float32)
-    parts = aligned_zeros(2 * WIDTH * WIDTH).reshape(2, WIDTH, WIDTH)
+    line, parts = aligned_zeros(2 * across * WIDTH), aligned_zeros(2 * across * WIDTH * WIDTH)
     for first in range(0, voxels, WIDTH):
         count = min(WIDTH, voxels - first)
         _fold(values, scaling, first, count, own)
@@ -86,17 +86,19 @@ def _solve(
         for row in range(rank):
             for voxel in range(count):
                 scores[row, first + voxel] = own[half + row, voxel]
-        for panel in range(across):
-            parts[:] = 0
-            for part in range(2):
-                left = part * half * WIDTH
-                right = (1 + part * across + panel) * size + left
+        for at in range(len(parts)):
+            parts[at] = 0
+        for part in range(2):
+            left = part * half * WIDTH
+            for panel in range(part * across, (part + 1) * across):
+                right = (1 + panel) * size + left
                 for voxel in range(0, count, ROWS):
-                    at = (part * WIDTH + voxel) * WIDTH
+                    at = (panel * WIDTH + voxel) * WIDTH
                     add_products(parts, at, panels, left + voxel, right, half + rank, 1)
-            for voxel in range(count):
-                series = residuals[first + voxel, start : start + volumes]
-                _unfold(parts[0, voxel], parts[1, voxel], panel * WIDTH, series)
+        for voxel in range(count):
+            for panel in range(2 * across):
+                copy_row(line, panel * WIDTH, parts, (panel * WIDTH + voxel) * WIDTH)
+            _unfold(line, residuals[first + voxel, start : start + volumes])
     return scores
 
 
@@ -118,10 +120,10 @@ def _fold(
 
 
 @njit(nogil=True, inline="always")
-def _unfold(even: Single, odd: Single, first: int, series: Single) -> None:
-    """Write a stretch of a series from `first` on, and its mirror image."""
-    count = min(WIDTH, (len(series) + 1) // 2 - first)
-    for time in range(count):
-        series[np.uintp(first + time)] = even[time] + odd[time]
-    for time in range(count):
-        series[np.uintp(len(series) - 1 - first - time)] = even[time] - odd[time]
+def _unfold(line: Single, series: Single) -> None:
+    """A series from its even part, at the start of `line`, and its odd part, from the middle."""
+    half, odd, last = (len(series) + 1) // 2, len(line) // 2, len(series) - 1
+    for time in range(half):
+        series[time] = line[time] + line[np.uintp(odd + time)]
+    for time in range(half):
+        series[np.uintp(last - time)] = line[time] - line[np.uintp(odd + time)]
