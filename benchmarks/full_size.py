@@ -2,7 +2,7 @@
 
     python benchmarks/full_size.py FOLDER
 
-It needs 20 GB in FOLDER and a quarter of an hour, so `make bench` leaves it out.
+It needs 20 GB in FOLDER and up to half an hour, so `make bench` leaves it out.
 """
 
 import os
