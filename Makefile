@@ -20,8 +20,9 @@ demo: install
 	test -f results/demo-data/study.yaml || $(BIN)/repflow simulate demo results/demo-data
 	$(BIN)/repflow run results/demo-data/bids results/demo --config results/demo-data/study.yaml
 
+# Three workers keep two cores busy while some tests wait for a cluster or a lone job.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: install
 	$(BIN)/ruff check .

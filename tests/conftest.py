@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,16 @@ def reference():
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def layouts(reference, tmp_path_factory):
+    """The folder of ten real datasets' names and tables."""
+    folder = tmp_path_factory.mktemp("layouts")
+    with tarfile.open(reference / "data/bids_layouts/bids_layouts.tar.gz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+        archive.extractall(folder)
+    return folder / "bids_layouts"
 
 
 @pytest.fixture(scope="session")

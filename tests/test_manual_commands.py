@@ -36,9 +36,9 @@ def table(path):
 
 
 def test_no_command_goes_untried():
-    here = {"your-data", "glm", "chunks", "power", "spikes", "simulate"}
-    # The one of workflow.md runs on Slurm, in tests/workflow.
-    assert {page.stem for page in MANUAL if commands(page)} == here | {"README", "workflow"}
+    here = {"your-data", "glm", "chunks", "power", "spikes"}
+    elsewhere = {"workflow", "simulate"}  # in the tests' folders of those names
+    assert {page.stem for page in MANUAL if commands(page)} == here | elsewhere | {"README"}
     assert commands("README.md") == commands("docs/your-data.md")[:3]
     for page in MANUAL:
         assert not re.search(r"^ +repflow \w", page.read_text(), re.MULTILINE), page
@@ -94,10 +94,3 @@ def test_spikes(follow, tmp_path):
     follow("docs/spikes.md")
     trials = table(tmp_path / "OUT/group/spike_decoding.tsv")
     assert (trials.true == trials.decoded).mean() > 3 / trials.true.nunique()
-
-
-def test_a_simulated_study(follow, tmp_path):
-    follow("docs/simulate.md")
-    summary = table(next(tmp_path.glob("study/out/group/*_pcm_summary.tsv")))
-    winners = summary[summary.winner == 1].set_index("roi").model
-    assert (winners["M1"], winners["SMA"]) == ("first_finger", "sequence")

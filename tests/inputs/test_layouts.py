@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import tarfile
 
 import pytest
 
@@ -21,14 +20,6 @@ DATASETS = [
     "volume_timing",
     "ds000001-fmriprep",
 ]
-
-
-@pytest.fixture(scope="module")
-def layouts(reference, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("layouts")
-    with tarfile.open(reference / "data/bids_layouts/bids_layouts.tar.gz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder / "bids_layouts"
 
 
 def check(capsys, *words):

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import tarfile
 
 import nibabel as nib
 import numpy as np
@@ -223,13 +222,9 @@ def test_itk_transforms_move_ras_points(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def layouts(reference, tmp_path_factory):
-    folder, source = tmp_path_factory.mktemp("layouts"), reference / "data/bids_layouts"
-    with tarfile.open(source / "bids_layouts.tar.gz") as archive:
-        names = ("ds000117", "7t_trt", "ds000001-fmriprep")
-        wanted = [member for member in archive if any(name in member.name for name in names)]
-        archive.extractall(folder, wanted, filter="data")
-    return folder / "bids_layouts", json.loads(gzip.open(source / "expected.json.gz").read())
+def layouts(layouts, reference):
+    source = reference / "data/bids_layouts"
+    return layouts, json.loads(gzip.open(source / "expected.json.gz").read())
 
 
 def test_real_fmriprep_names(layouts):

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from manual import commands
 
 pytestmark = pytest.mark.workflow
 
@@ -32,12 +33,13 @@ def finished(tmp_path_factory, repflow):
         if "REPFLOW_STUDIES" in os.environ:
             return Path(os.environ["REPFLOW_STUDIES"], study)
         folder = tmp_path_factory.mktemp(study)
-        config = folder / "study.yaml"
         if study == "demo":
-            repflow("simulate", study, folder)
-        else:
-            repflow("simulate", study, folder, "--subjects", SUBJECTS[study])
-            config.write_text(yaml.safe_dump(quicker(yaml.safe_load(config.read_text()))))
+            for words in commands("docs/simulate.md"):
+                repflow(*words, cwd=folder)
+            return folder / "study"
+        config = folder / "study.yaml"
+        repflow("simulate", study, folder, "--subjects", SUBJECTS[study])
+        config.write_text(yaml.safe_dump(quicker(yaml.safe_load(config.read_text()))))
         repflow("run", folder / "bids", folder / "out", "--config", config, "--cores", 2)
         return folder
 
