@@ -8,7 +8,7 @@ from repflow.io.rdms import read_rdms
 from repflow.io.tables import write_table
 from repflow.pcm.sequences import Contrast, first_finger_contrasts
 from repflow.report.first_finger import first_finger_section
-from repflow.stats import TEST_COLUMNS, bonferroni, paired_t
+from repflow.stats import TEST_COLUMNS, bonferroni_by_key, paired_t
 from repflow.workflow.job import running
 
 LABELS = {
@@ -38,12 +38,8 @@ with running() as job:
                 if not math.isnan(other - same)
             ]
     tests = {
-        name: dict(
-            zip(
-                regions,
-                bonferroni([paired_t(c.different, c.same, "greater") for c in regions.values()]),
-                strict=True,
-            )
+        name: bonferroni_by_key(
+            {roi: paired_t(c.different, c.same, "greater") for roi, c in regions.items()}
         )
         for name, regions in contrasts.items()
     }

@@ -89,6 +89,8 @@ def test_the_demo(finished):
     assert evidence.first_finger.M1 > evidence.sequence.M1 + 5
     assert evidence.first_finger.M1 > 0.95 * evidence.ceiling_lower.M1
     assert evidence.sequence.SMA > evidence.first_finger.SMA + 5
+    winners = table(folder, "task-sequences_pcm_summary").query("winner == 1").set_index("roi")
+    assert (winners.model["M1"], winners.model["SMA"]) == ("first_finger", "sequence")
     distances = table(folder, "task-sequences_rdm").groupby("roi").distance.mean()
     assert abs(distances.control) < distances.M1 / 10
 

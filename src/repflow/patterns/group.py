@@ -8,7 +8,13 @@ import numpy as np
 
 from repflow.arrays import Array
 from repflow.patterns.sets import ALL
-from repflow.stats import Result, bonferroni, compare_slopes, one_sample_t, slope_through_origin
+from repflow.stats import (
+    Result,
+    bonferroni_by_key,
+    compare_slopes,
+    one_sample_t,
+    slope_through_origin,
+)
 
 #: By set and then by region, each column's values over subjects.
 Grouped = dict[str, dict[str, dict[str, Array]]]
@@ -98,4 +104,4 @@ def _each(
 def _corrected(by_region: Mapping[str, Result]) -> dict[str, Result]:
     """The regions are one family for Bonferroni's correction."""
     with_data = {roi: result for roi, result in by_region.items() if result.n}
-    return dict(zip(with_data, bonferroni(list(with_data.values())), strict=True))
+    return bonferroni_by_key(with_data)

@@ -14,7 +14,7 @@ from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.patterns.moments import moment_from_distances
 from repflow.patterns.rdms import square
-from repflow.stats import Result, bonferroni, mean_of_known, one_sample_t, paired_t
+from repflow.stats import Result, bonferroni_by_key, mean_of_known, one_sample_t, paired_t
 
 Method = Literal["correlation", "cosine", "whitened_cosine"]
 
@@ -78,9 +78,7 @@ def model_tests(values: Mapping[str, Array]) -> dict[tuple[str, str], Result]:
         {(a, b): paired_t(values[a], values[b]) for a, b in combinations(models, 2)},
     )
     return {
-        pair: result
-        for family in families
-        for pair, result in zip(family, bonferroni(list(family.values())), strict=True)
+        pair: result for family in families for pair, result in bonferroni_by_key(family).items()
     }
 
 

@@ -9,12 +9,13 @@ from repflow.stats.means import (
     slope_through_origin,
     wilcoxon,
 )
-from repflow.stats.result import TEST_COLUMNS, Result, bonferroni
+from repflow.stats.result import TEST_COLUMNS, Result, bonferroni, bonferroni_by_key
 
 __all__ = [
     "TEST_COLUMNS",
     "Result",
     "bonferroni",
+    "bonferroni_by_key",
     "compare_slopes",
     "mean_and_error",
     "mean_of_known",

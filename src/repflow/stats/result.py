@@ -1,9 +1,9 @@
 """A test's result, as a row of a table and as a phrase."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 #: The columns of `Result.row`, described for a sidecar.
 TEST_COLUMNS = {
@@ -52,6 +52,9 @@ class Result:
         return ", ".join(parts)
 
 
+Key = TypeVar("Key")
+
+
 def bonferroni(family: Sequence[Result]) -> list[Result]:
     """The results with `p_bonferroni`, corrected for those among them that could be tested."""
     count = sum(not math.isnan(result.p) for result in family)
@@ -59,3 +62,8 @@ def bonferroni(family: Sequence[Result]) -> list[Result]:
         result if math.isnan(result.p) else replace(result, p_bonferroni=min(result.p * count, 1))
         for result in family
     ]
+
+
+def bonferroni_by_key(family: Mapping[Key, Result]) -> dict[Key, Result]:
+    """`bonferroni`, for results that have names."""
+    return dict(zip(family, bonferroni(list(family.values())), strict=True))

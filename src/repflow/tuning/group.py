@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repflow.arrays import Array
-from repflow.stats import Result, bonferroni, one_sample_t, paired_t, repeated_measures_anova
+from repflow.stats import Result, bonferroni_by_key, one_sample_t, paired_t, repeated_measures_anova
 from repflow.stats.means import Alternative
 
 #: With more regions than this, only those pairs are tested that have the reference region.
@@ -152,5 +152,4 @@ def _two_way(values: Array, first: str | None = None, second: str | None = None)
 
 
 def _family(tests: Iterable[tuple[Contrast, Result]]) -> Tests:
-    results = dict(tests)
-    return dict(zip(results, bonferroni(list(results.values())), strict=True))
+    return bonferroni_by_key(dict(tests))
