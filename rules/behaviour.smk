@@ -12,7 +12,7 @@ rule presses:
     log:
         "logs/presses/sub-{subject}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -23,7 +23,7 @@ rule presses:
             given=lambda w: {"runs": behaviour_of(w.subject)["runs"]},
         ),
     script:
-        "../scripts/presses.py"
+        "../scripts/behaviour/presses.py"
 
 
 rule run_events:
@@ -36,14 +36,14 @@ rule run_events:
         "logs/run_events/sub-{subject}/{run}.log",
     localrule: True
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("run_events", settings=["glm.condition_column"], given=behaviour_events),
     script:
-        "../scripts/run_events.py"
+        "../scripts/behaviour/run_events.py"
 
 
 rule behaviour_section:
@@ -57,7 +57,7 @@ rule behaviour_section:
     log:
         "logs/behaviour_section/behaviour.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2e6 * size.subjects),
         runtime=study.minutes(),
@@ -68,7 +68,7 @@ rule behaviour_section:
             given=lambda w: {"example": behaviour_of(behaviour_example())["runs"][0]},
         ),
     script:
-        "../scripts/behaviour_section.py"
+        "../scripts/behaviour/behaviour_section.py"
 
 
 if study.kind == "bids" and settings.behaviour:

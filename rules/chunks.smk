@@ -14,14 +14,14 @@ rule subject_chunks:
     log:
         "logs/subject_chunks/sub-{subject}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(lambda size: chunk_seconds(500 * size.runs)),
     params:
         recipe=study.recipe("subject_chunks", settings=["chunks"]),
     script:
-        "../scripts/subject_chunks.py"
+        "../scripts/chunks/subject_chunks.py"
 
 
 if study.kind == "chunks":
@@ -32,7 +32,7 @@ if study.kind == "chunks":
         log:
             "logs/table_chunks/chunks.log",
         conda:
-            "../envs/repflow.yaml"
+            "../envs/models.yaml"
         threads: study.threads(chunk_table_seconds)
         resources:
             mem_mb=study.memory(lambda size: 1500 * study.found["behaviour"]["intervals"]),
@@ -44,7 +44,7 @@ if study.kind == "chunks":
                 given=lambda w: {"table": study.found["behaviour"]["table"]},
             ),
         script:
-            "../scripts/table_chunks.py"
+            "../scripts/chunks/table_chunks.py"
 
 else:
 
@@ -58,7 +58,7 @@ else:
         log:
             "logs/gather_chunks/chunks.log",
         conda:
-            "../envs/repflow.yaml"
+            "../envs/models.yaml"
         resources:
             mem_mb=study.memory(lambda size: 1e6 * size.subjects),
             runtime=study.minutes(),
@@ -67,7 +67,7 @@ else:
                 "gather_chunks",
             ),
         script:
-            "../scripts/gather_chunks.py"
+            "../scripts/chunks/gather_chunks.py"
 
 
 rule chunk_section:
@@ -81,14 +81,14 @@ rule chunk_section:
     log:
         "logs/chunk_section/chunks.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2e6 * size.subjects),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("chunk_section", settings=["chunks"]),
     script:
-        "../scripts/chunk_section.py"
+        "../scripts/chunks/chunk_section.py"
 
 
 if study.kind == "chunks":

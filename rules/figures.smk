@@ -1,15 +1,34 @@
-# The report, from the sections that each analysis draws.
+# The table of all findings, and the report, from the sections that each analysis draws.
+
+
+rule findings:
+    input:
+        parts=study.findings,
+    output:
+        table="group/findings.tsv",
+    log:
+        "logs/findings/findings.log",
+    conda:
+        "../envs/models.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("findings"),
+    script:
+        "../scripts/figures/findings.py"
 
 
 rule report:
     input:
         sections=study.sections,
+        findings=rules.findings.output.table,
     output:
         page="report.html",
     log:
         "logs/report/report.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2e7 * size.subjects),
         runtime=study.minutes(lambda size: size.subjects),
@@ -24,4 +43,4 @@ rule report:
             },
         ),
     script:
-        "../scripts/report.py"
+        "../scripts/figures/report.py"

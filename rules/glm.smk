@@ -24,14 +24,14 @@ rule glm:
     log:
         "logs/glm/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/glm.yaml"
     resources:
         mem_mb=study.memory(glm_bytes),
         runtime=study.minutes(lambda size: 2e-8 * size.voxels * size.volumes),
     params:
         recipe=study.recipe("glm", settings=["glm", "-glm.contrasts", "-glm.mask"], given=glm_given),
     script:
-        "../scripts/glm.py"
+        "../scripts/glm/glm.py"
 
 
 rule contrasts:
@@ -44,14 +44,14 @@ rule contrasts:
     log:
         "logs/contrasts/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/glm.yaml"
     resources:
         mem_mb=study.memory(lambda size: 24 * size.voxels * size.conditions),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("contrasts", settings=["glm.contrasts"]),
     script:
-        "../scripts/contrasts.py"
+        "../scripts/glm/contrasts.py"
 
 
 rule design_section:
@@ -65,14 +65,14 @@ rule design_section:
     log:
         "logs/design_section/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("design_section"),
     script:
-        "../scripts/design_section.py"
+        "../scripts/glm/design_section.py"
 
 
 rule glm_summary:
@@ -86,7 +86,7 @@ rule glm_summary:
     log:
         "logs/glm_summary/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/glm.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -97,7 +97,7 @@ rule glm_summary:
             given=lambda w: {"subjects": study.subjects(w.task)},
         ),
     script:
-        "../scripts/glm_summary.py"
+        "../scripts/glm/glm_summary.py"
 
 
 if study.kind == "bids":

@@ -16,7 +16,7 @@ rule surface_activity:
     log:
         "logs/surface_activity/sub-{subject}_task-{task}_hemi-{hemi}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 12 * size.voxels * size.conditions),
         runtime=study.minutes(),
@@ -27,7 +27,7 @@ rule surface_activity:
             given=lambda w: {"conditions": study.manifest(w.subject)["conditions"][w.task]},
         ),
     script:
-        "../scripts/surface_activity.py"
+        "../scripts/maps/surface_activity.py"
 
 
 rule searchlight_section:
@@ -38,7 +38,7 @@ rule searchlight_section:
     log:
         "logs/searchlight_section/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
         runtime=study.minutes(),
@@ -49,7 +49,7 @@ rule searchlight_section:
             given=searchlight_section_given,
         ),
     script:
-        "../scripts/searchlight_section.py"
+        "../scripts/maps/searchlight_section.py"
 
 
 rule group_maps:
@@ -63,14 +63,14 @@ rule group_maps:
     log:
         "logs/group_maps/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + MAPS_SUBJECT_BYTES * size.subjects),
         runtime=study.minutes(lambda size: 3 * size.subjects),
     params:
         recipe=study.recipe("group_maps", settings=["maps.permutations"], given=group_maps_given),
     script:
-        "../scripts/group_maps.py"
+        "../scripts/maps/group_maps.py"
 
 
 rule group_regions:
@@ -81,14 +81,14 @@ rule group_regions:
     log:
         "logs/group_regions/group.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
         runtime=study.minutes(lambda size: size.subjects * (1 + len(settings.rois))),
     params:
         recipe=study.recipe("group_regions", given=group_regions_given),
     script:
-        "../scripts/group_regions.py"
+        "../scripts/maps/group_regions.py"
 
 
 rule maps_section:
@@ -99,14 +99,14 @@ rule maps_section:
     log:
         "logs/maps_section/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + MAPS_SUBJECT_BYTES * size.subjects),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("maps_section", settings=["maps"], given=maps_section_given),
     script:
-        "../scripts/maps_section.py"
+        "../scripts/maps/maps_section.py"
 
 
 rule regions_section:
@@ -119,7 +119,7 @@ rule regions_section:
     log:
         "logs/regions_section/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -128,7 +128,7 @@ rule regions_section:
             "regions_section", settings=["rois", "surfaces.template"], given=regions_section_given
         ),
     script:
-        "../scripts/regions_section.py"
+        "../scripts/maps/regions_section.py"
 
 
 rule group_tessels:
@@ -144,14 +144,14 @@ rule group_tessels:
     log:
         "logs/group_tessels/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("group_tessels", settings=["tessels"], given=group_tessels_given),
     script:
-        "../scripts/group_tessels.py"
+        "../scripts/maps/group_tessels.py"
 
 
 rule tessels:
@@ -165,14 +165,14 @@ rule tessels:
     log:
         "logs/tessels/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("tessels", settings=["surfaces.two_banks"], given=tessels_given),
     script:
-        "../scripts/tessels.py"
+        "../scripts/maps/tessels.py"
 
 
 rule tessels_section:
@@ -184,7 +184,7 @@ rule tessels_section:
     log:
         "logs/tessels_section/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -193,7 +193,7 @@ rule tessels_section:
             "tessels_section", settings=["tessels", "maps.flat", "surfaces.template"]
         ),
     script:
-        "../scripts/tessels_section.py"
+        "../scripts/maps/tessels_section.py"
 
 
 rule activity_section:
@@ -207,7 +207,7 @@ rule activity_section:
     log:
         "logs/activity_section/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 8 * size.voxels * size.conditions),
         runtime=study.minutes(),
@@ -218,7 +218,7 @@ rule activity_section:
             given=activity_section_given,
         ),
     script:
-        "../scripts/activity_section.py"
+        "../scripts/maps/activity_section.py"
 
 
 if study.kind == "bids":

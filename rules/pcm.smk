@@ -12,7 +12,7 @@ rule pcm:
     log:
         "logs/pcm/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(pcm_bytes),
         runtime=study.minutes(pcm_seconds),
@@ -23,7 +23,7 @@ rule pcm:
             given=lambda w: roi_subjects(w) | {"design": pcm_design(w)},
         ),
     script:
-        "../scripts/pcm.py"
+        "../scripts/pcm/pcm.py"
 
 
 rule pcm_section:
@@ -35,7 +35,7 @@ rule pcm_section:
     log:
         "logs/pcm_section/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(lambda size: 1e5 * size.conditions**2),
         runtime=study.minutes(),
@@ -46,7 +46,7 @@ rule pcm_section:
             given=lambda w: {"conditions": pcm_design(w)["conditions"]},
         ),
     script:
-        "../scripts/pcm_section.py"
+        "../scripts/pcm/pcm_section.py"
 
 
 study.want(

@@ -18,7 +18,7 @@ rule positional:
     log:
         "logs/positional/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(
             lambda size: 8 * roi_pattern_bytes(size)
@@ -40,7 +40,7 @@ rule positional:
             given=positional_given,
         ),
     script:
-        "../scripts/positional.py"
+        "../scripts/positional/positional.py"
 
 
 rule positional_audit:
@@ -56,7 +56,7 @@ rule positional_audit:
     log:
         "logs/positional_audit/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -65,7 +65,7 @@ rule positional_audit:
             "positional_audit", settings=["positional", "-positional.simulations", "glm.ignore"]
         ),
     script:
-        "../scripts/positional_audit.py"
+        "../scripts/positional/positional_audit.py"
 
 
 rule positional_simulations:
@@ -76,7 +76,7 @@ rule positional_simulations:
     log:
         "logs/positional_simulations/positional_simulations.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(lambda size: 0.1 * settings.positional.simulations.repeats),
@@ -85,7 +85,7 @@ rule positional_simulations:
             "positional_simulations", settings=["positional.simulations", "positional.seed"]
         ),
     script:
-        "../scripts/positional_simulations.py"
+        "../scripts/positional/positional_simulations.py"
 
 
 if settings.positional:

@@ -11,14 +11,14 @@ rule reference:
     log:
         "logs/reference/sub-{subject}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/preprocess.yaml"
     resources:
         mem_mb=study.memory(preprocess_bytes),
         runtime=study.minutes(preprocess_seconds),
     params:
         recipe=study.recipe("reference", given=preprocess_reference),
     script:
-        "../scripts/reference.py"
+        "../scripts/preprocess/reference.py"
 
 
 rule preprocess:
@@ -32,7 +32,7 @@ rule preprocess:
     log:
         "logs/preprocess/sub-{subject}/{run}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/preprocess.yaml"
     # Half of the job is reading and writing, which threads do not share.
     threads: study.threads(lambda size: preprocess_seconds(size) / 2)
     resources:
@@ -41,7 +41,7 @@ rule preprocess:
     params:
         recipe=study.recipe("preprocess", given=preprocess_run),
     script:
-        "../scripts/preprocess.py"
+        "../scripts/preprocess/preprocess.py"
 
 
 rule template_warp:
@@ -50,14 +50,14 @@ rule template_warp:
     log:
         "logs/template_warp/sub-{subject}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/preprocess.yaml"
     resources:
         mem_mb=study.memory(lambda size: 1e9),
         runtime=study.minutes(lambda size: 60),
     params:
         recipe=study.recipe("template_warp", given=lambda w: {"t1w": preprocess_found(w)["t1w"]}),
     script:
-        "../scripts/template_warp.py"
+        "../scripts/preprocess/template_warp.py"
 
 
 rule quality:
@@ -69,14 +69,14 @@ rule quality:
     log:
         "logs/quality/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/preprocess.yaml"
     resources:
         mem_mb=study.memory(lambda size: 4 * size.voxels * (size.longest_run + 4 * size.runs)),
         runtime=study.minutes(lambda size: 2e-8 * size.voxels * size.volumes),
     params:
         recipe=study.recipe("quality", given=quality_given),
     script:
-        "../scripts/quality.py"
+        "../scripts/preprocess/quality.py"
 
 
 rule quality_summary:
@@ -88,7 +88,7 @@ rule quality_summary:
     log:
         "logs/quality_summary/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/preprocess.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
@@ -97,7 +97,7 @@ rule quality_summary:
             "quality_summary", settings=["preprocess.source"], given=quality_summary_given
         ),
     script:
-        "../scripts/quality_summary.py"
+        "../scripts/preprocess/quality_summary.py"
 
 
 if study.kind == "bids" and settings.preprocess.source == "builtin":

@@ -12,7 +12,7 @@ if study.kind == "patterns":
         log:
             "logs/ready_patterns/sub-{subject}_task-{task}.log",
         conda:
-            "../envs/repflow.yaml"
+            "../envs/models.yaml"
         resources:
             mem_mb=study.memory(),
             runtime=study.minutes(),
@@ -21,7 +21,7 @@ if study.kind == "patterns":
                 "ready_patterns", given=lambda w: study.found["patterns"]["files"][w.subject]
             ),
         script:
-            "../scripts/ready_patterns.py"
+            "../scripts/roi/ready_patterns.py"
 
 else:
 
@@ -36,7 +36,7 @@ else:
         log:
             "logs/roi_patterns/sub-{subject}_task-{task}.log",
         conda:
-            "../envs/repflow.yaml"
+            "../envs/models.yaml"
         resources:
             mem_mb=study.memory(
                 lambda size: estimates_bytes(size)
@@ -47,7 +47,7 @@ else:
         params:
             recipe=study.recipe("roi_patterns", settings=["patterns"]),
         script:
-            "../scripts/roi_patterns.py"
+            "../scripts/roi/roi_patterns.py"
 
 
 rule rdm:
@@ -59,14 +59,14 @@ rule rdm:
     log:
         "logs/rdm/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(roi_group_bytes),
         runtime=study.minutes(lambda size: size.subjects),
     params:
         recipe=study.recipe("rdm", given=roi_subjects),
     script:
-        "../scripts/rdm.py"
+        "../scripts/roi/rdm.py"
 
 
 rule distances:
@@ -82,7 +82,7 @@ rule distances:
     log:
         "logs/distances/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(roi_group_bytes),
         runtime=study.minutes(lambda size: 3 * size.subjects),
@@ -93,7 +93,7 @@ rule distances:
             given=lambda w: roi_subjects(w) | {"ready": study.kind == "patterns"},
         ),
     script:
-        "../scripts/distances.py"
+        "../scripts/roi/distances.py"
 
 
 rule rsa_models:
@@ -106,7 +106,7 @@ rule rsa_models:
     log:
         "logs/rsa_models/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2000 * size.subjects * size.conditions**2),
         runtime=study.minutes(lambda size: size.subjects),
@@ -117,7 +117,7 @@ rule rsa_models:
             given=lambda w: study.found["patterns"]["rsa"][w.task],
         ),
     script:
-        "../scripts/rsa_models.py"
+        "../scripts/roi/rsa_models.py"
 
 
 rule compare_tasks:
@@ -131,7 +131,7 @@ rule compare_tasks:
     log:
         "logs/compare_tasks/compare_tasks.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2000 * roi_voxels(size) * size.runs),
         runtime=study.minutes(lambda size: 2 * size.subjects),
@@ -145,7 +145,7 @@ rule compare_tasks:
             },
         ),
     script:
-        "../scripts/compare_tasks.py"
+        "../scripts/roi/compare_tasks.py"
 
 
 if study.kind in ("bids", "patterns"):

@@ -15,7 +15,7 @@ rule searchlight_surface:
     log:
         "logs/searchlight_surface/sub-{subject}_task-{task}_hemi-{hemi}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     threads: study.threads(searchlight_seconds)
     resources:
         mem_mb=study.memory(searchlight_bytes),
@@ -25,7 +25,7 @@ rule searchlight_surface:
             "searchlight_surface", settings=[*SEARCHLIGHT_SETTINGS, "surfaces.two_banks"]
         ),
     script:
-        "../scripts/searchlight_surface.py"
+        "../scripts/searchlight/searchlight_surface.py"
 
 
 rule searchlight_volume:
@@ -36,7 +36,7 @@ rule searchlight_volume:
     log:
         "logs/searchlight_volume/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     threads: study.threads(searchlight_seconds)
     resources:
         mem_mb=study.memory(searchlight_bytes),
@@ -44,7 +44,7 @@ rule searchlight_volume:
     params:
         recipe=study.recipe("searchlight_volume", settings=SEARCHLIGHT_SETTINGS),
     script:
-        "../scripts/searchlight_volume.py"
+        "../scripts/searchlight/searchlight_volume.py"
 
 
 if study.kind == "bids" and settings.searchlight.enabled:

@@ -11,7 +11,7 @@ rule first_finger:
     log:
         "logs/first_finger/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 2000 * size.subjects * size.conditions**2),
         runtime=study.minutes(),
@@ -20,7 +20,7 @@ rule first_finger:
             "first_finger", given=lambda w: {"presses": study.found["pcm"]["contrasts"][w.task]}
         ),
     script:
-        "../scripts/first_finger.py"
+        "../scripts/sequences/first_finger.py"
 
 
 study.want(

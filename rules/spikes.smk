@@ -19,7 +19,7 @@ rule spike_decoding:
     log:
         "logs/spike_decoding/spikes.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     threads: study.threads(spike_seconds)
     resources:
         mem_mb=study.memory(spike_bytes),
@@ -29,7 +29,7 @@ rule spike_decoding:
             "spike_decoding", settings=["spikes"], given=lambda w: study.found["spikes"]["files"]
         ),
     script:
-        "../scripts/spike_decoding.py"
+        "../scripts/spikes/spike_decoding.py"
 
 
 if study.kind == "spikes":

@@ -15,7 +15,7 @@ rule recon_all:
     log:
         "logs/recon_all/sub-{subject}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/freesurfer.yaml"
     threads: 4
     resources:
         mem_mb=study.memory(lambda size: 8e9),
@@ -23,7 +23,7 @@ rule recon_all:
     params:
         recipe=study.recipe("recon_all", given=recon_all_given),
     script:
-        "../scripts/recon_all.py"
+        "../scripts/surface/recon_all.py"
 
 
 rule surfaces:
@@ -35,14 +35,14 @@ rule surfaces:
     log:
         "logs/surfaces/sub-{subject}_hemi-{hemi}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("surfaces", given=surfaces_given),
     script:
-        "../scripts/surfaces.py"
+        "../scripts/surface/surfaces.py"
 
 
 rule surface_overlap:
@@ -54,7 +54,7 @@ rule surface_overlap:
     log:
         "logs/surface_overlap/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
         runtime=study.minutes(),
@@ -63,7 +63,7 @@ rule surface_overlap:
             "surface_overlap", settings=["surfaces.check_overlap"], given=surface_overlap_given
         ),
     script:
-        "../scripts/surface_overlap.py"
+        "../scripts/surface/surface_overlap.py"
 
 
 rule regions:
@@ -77,11 +77,11 @@ rule regions:
     log:
         "logs/regions/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 100 * size.voxels),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("regions", settings=["surfaces.two_banks"], given=regions_given),
     script:
-        "../scripts/regions.py"
+        "../scripts/surface/regions.py"

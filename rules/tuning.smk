@@ -16,14 +16,14 @@ rule size_effects:
     log:
         "logs/size_effects/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("size_effects"),
     script:
-        "../scripts/size_effects.py"
+        "../scripts/tuning/size_effects.py"
 
 
 rule selectivity:
@@ -37,7 +37,7 @@ rule selectivity:
     log:
         "logs/selectivity/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 4 * roi_pattern_bytes(size)),
         runtime=study.minutes(lambda size: size.subjects * (2 + 2e-4 * roi_voxels(size))),
@@ -48,7 +48,7 @@ rule selectivity:
             given=lambda w: tuning_given("selectivity")(w) | {"ready": study.kind == "patterns"},
         ),
     script:
-        "../scripts/selectivity.py"
+        "../scripts/tuning/selectivity.py"
 
 
 rule encoding:
@@ -62,7 +62,7 @@ rule encoding:
     log:
         "logs/encoding/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(
             lambda size: 4 * roi_pattern_bytes(size) + 1000 * size.runs * size.conditions**2
@@ -71,7 +71,7 @@ rule encoding:
     params:
         recipe=study.recipe("encoding", settings=["encoding"], given=tuning_given("encoding")),
     script:
-        "../scripts/encoding.py"
+        "../scripts/tuning/encoding.py"
 
 
 rule tessel_patterns:
@@ -83,14 +83,14 @@ rule tessel_patterns:
     log:
         "logs/tessel_patterns/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: estimates_bytes(size) + tuning_tessel_bytes(size)),
         runtime=study.minutes(lambda size: 1e-7 * tuning_tessel_voxels(size) * size.volumes),
     params:
         recipe=study.recipe("tessel_patterns", settings=["patterns"]),
     script:
-        "../scripts/tessel_patterns.py"
+        "../scripts/tuning/tessel_patterns.py"
 
 
 rule encoding_tessels:
@@ -101,7 +101,7 @@ rule encoding_tessels:
     log:
         "logs/encoding_tessels/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: tuning_tessel_bytes(size) + 2e6 * size.subjects),
         runtime=study.minutes(lambda size: 1e-4 * size.subjects * tuning_tessel_voxels(size)),
@@ -112,7 +112,7 @@ rule encoding_tessels:
             given=tuning_given("encoding"),
         ),
     script:
-        "../scripts/encoding_tessels.py"
+        "../scripts/tuning/encoding_tessels.py"
 
 
 if study.kind in ("bids", "patterns"):

@@ -16,7 +16,7 @@ rule template_effects:
     log:
         "logs/template_effects/sub-{subject}_task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 32 * size.voxels * size.conditions),
         runtime=study.minutes(),
@@ -32,7 +32,7 @@ rule template_effects:
             given=univariate_warp,
         ),
     script:
-        "../scripts/template_effects.py"
+        "../scripts/univariate/template_effects.py"
 
 
 rule univariate:
@@ -45,7 +45,7 @@ rule univariate:
     log:
         "logs/univariate/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/models.yaml"
     resources:
         mem_mb=study.memory(lambda size: 40 * univariate_values(size) + 1e9),
         runtime=study.minutes(
@@ -58,7 +58,7 @@ rule univariate:
             given=lambda w: {"subjects": study.subjects(w.task)},
         ),
     script:
-        "../scripts/univariate.py"
+        "../scripts/univariate/univariate.py"
 
 
 rule univariate_section:
@@ -70,14 +70,14 @@ rule univariate_section:
     log:
         "logs/univariate_section/task-{task}.log",
     conda:
-        "../envs/repflow.yaml"
+        "../envs/figures.yaml"
     resources:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("univariate_section", settings=["univariate"]),
     script:
-        "../scripts/univariate_section.py"
+        "../scripts/univariate/univariate_section.py"
 
 
 if study.kind == "bids" and settings.univariate:

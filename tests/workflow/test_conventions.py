@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 from repflow.resources import PACKAGE, PIPELINE
 
-SCRIPTS = sorted((PIPELINE / "scripts").glob("*.py"))
+SCRIPTS = sorted((PIPELINE / "scripts").glob("*/*.py"))
 MODULES = sorted(PACKAGE.rglob("*.py"))
 NUMERICAL = {
     "preprocess",
@@ -49,11 +49,13 @@ def test_each_rule_has_its_script_log_environment_resources_and_recipe():
     text = "".join(path.read_text() for path in (PIPELINE / "rules").glob("*.smk"))
     rules = dict(re.findall(r"^ *rule (\w+):\n(.*?\.py\")", text, re.MULTILINE | re.DOTALL))
     assert sorted(rules) == sorted(script.stem for script in SCRIPTS)
+    folders = {script.stem: script.parent.name for script in SCRIPTS}
     for name, body in rules.items():
+        assert f"rule {name}:" in (PIPELINE / f"rules/{folders[name]}.smk").read_text()
         for part in (
-            f"../scripts/{name}.py",
+            f"../scripts/{folders[name]}/{name}.py",
             f"logs/{name}/",
-            "../envs/repflow.yaml",
+            "../envs/",
             "mem_mb=",
             "runtime=",
         ):

@@ -39,4 +39,5 @@ groups:
   - pcm_section=summary
   - univariate_section=summary
   - chunk_section=summary
+  - findings=summary
   - report=summary

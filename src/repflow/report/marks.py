@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -18,6 +18,9 @@ from repflow.report.style import (
     panels,
 )
 from repflow.stats import mean_and_error
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 #: Each subject's value, by region.
 ByRegion = Mapping[str, Array]
@@ -72,6 +75,15 @@ def draw_stars(axes: Axes, p_values: Sequence[float]) -> None:
     for x, p in enumerate(p_values):
         if mark := stars(p):
             axes.text(x, 0.99, mark, ha="center", va="top", transform=axes.get_xaxis_transform())
+
+
+def marked_p(findings: "pd.DataFrame", regions: Sequence[str], **where: str) -> list[float]:
+    """For `draw_stars`: each region's corrected p where its finding holds, and otherwise NaN."""
+    held = findings[findings.holds == 1]
+    for column, value in where.items():
+        held = held[held[column] == value]
+    p_values = dict(zip(held.roi, held.p_corrected, strict=True))
+    return [p_values.get(region, math.nan) for region in regions]
 
 
 def legend_above(figure: Figure, axes: Axes) -> None:

@@ -9,9 +9,12 @@ from repflow.io.names import file_label
 from repflow.io.text import write_json
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 DOTS_PER_INCH = 200
+#: The columns that tell one finding from all others.
+FINDING_KEYS = ("task", "analysis", "roi", "set", "claim", "model", "rival")
 
 
 class Section:
@@ -26,12 +29,18 @@ class Section:
         self.title = title
         self._blocks: list[dict[str, Any]] = []
         self._findings: list[str] = []
+        self._answered: list[list[str | None]] = []
         self._methods: list[str] = []
         self._references: list[str] = []
 
     def finding(self, sentence: str) -> None:
-        """A result in a plain sentence with its statistic. The report opens with these."""
+        """A sentence that opens the section. Claims go through `answers` instead."""
         self._findings.append(sentence)
+
+    def answers(self, findings: "pd.DataFrame") -> None:
+        """Open the section with its rows of the table of findings."""
+        keys = findings[list(FINDING_KEYS)].astype(object)
+        self._answered += keys.where(keys.notna(), None).to_numpy().tolist()
 
     def note(self, text: str) -> None:
         """A paragraph, at this place in the section."""
@@ -69,6 +78,7 @@ class Section:
         content = {
             "title": self.title,
             "findings": self._findings,
+            "answers": self._answered,
             "blocks": self._blocks,
             "methods": self._methods,
             "references": self._references,

@@ -16,7 +16,7 @@ _CARRIERS = ("repflow.settings", "repflow.workflow.job")
 @cache
 def code_hash(rule: str, settings_files: frozenset[Path]) -> str:
     """A hash of a rule's script, all that it imports however indirectly, and its settings' code."""
-    waiting, seen = [PIPELINE / "scripts" / f"{rule}.py"], set()
+    waiting, seen = list(PIPELINE.glob(f"scripts/*/{rule}.py")), set()
     while waiting:
         if (path := waiting.pop()) not in seen:
             seen.add(path)

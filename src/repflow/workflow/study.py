@@ -58,6 +58,7 @@ class Study:
         self._subject_targets: list[Targets] = []
         self._group_targets: list[Targets] = []
         self._sections: list[Targets] = []
+        self._findings: list[Targets] = []
 
     def _load(self, name: str) -> Any:
         return _read_stored(self.output / STATE / "plans" / f"{name}.json")
@@ -116,16 +117,26 @@ class Study:
         return self.recipes[rule]
 
     def want(
-        self, stage: str, subject: Targets = (), group: Targets = (), sections: Targets = ()
+        self,
+        stage: str,
+        subject: Targets = (),
+        group: Targets = (),
+        sections: Targets = (),
+        findings: Targets = (),
     ) -> None:
-        """Ask for outputs if the run reaches `stage`. `sections` also go into the report.
+        """Ask for outputs if the run reaches `stage`.
 
+        `sections` also go into the report, and the tables of `findings` into `group/findings.tsv`.
         `{subject}`, `{task}` and `{run}` in each pattern take every value they have.
         """
         if self.reaches(stage):
             self._subject_targets.append(subject)
             self._group_targets.append(group)
             self._sections.append(sections)
+            self._findings.append(findings)
+
+    def findings(self, _wildcards: Any = None) -> list[str]:
+        return self._expand(self._findings)
 
     def sections(self, _wildcards: Any = None) -> list[str]:
         return self._expand(self._sections)

@@ -6,7 +6,7 @@ with running() as job:
     write_page(
         job.output.page,
         job.input.sections,
-        audit_of(job.input.sections),
+        audit_of([*job.input.sections, job.input.findings]),
         job.settings.model_dump(mode="json"),
         **job.given,
     )
