@@ -1,11 +1,15 @@
 """Each regressor's estimate averaged over runs, and the measures of amplitude made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from repflow.arrays import Array, Single
+from repflow._arguments import instance, numbers
+from repflow.arrays import AnyArray, Array, Mask, Single
+from repflow.errors import InputError
+from repflow.glm.design import Design
 from repflow.glm.fit import FirstLevel
 from repflow.ordering import natural_order
 
@@ -20,6 +24,8 @@ class Effects:
     covariance : (names, names) of a voxel's values, divided by its `resms`
     resms : (voxels,)
     df : effective degrees of freedom
+    derivatives : (derivatives among the names, voxels) or None. Their mean betas on the scale of
+        their responses: in each run, times the derivative column's norm over the response's.
     """
 
     names: tuple[str, ...]
@@ -27,11 +33,22 @@ class Effects:
     covariance: Array
     resms: Single
     df: float
+    derivatives: Single | None = None
 
 
 def mean_effects(fit: FirstLevel) -> Effects:
-    """Average every task regressor over the runs that have it, with equal weights."""
-    regressors = [regressor for _, regressor in fit.regressors]
+    """Average every task regressor over the runs that have it, with equal weights.
+
+    Parameters
+    ----------
+    fit : FirstLevel
+
+    Returns
+    -------
+    Effects
+        In the units of the betas, with the regressors in the natural order of their names.
+    """
+    regressors = [regressor for _, regressor in instance("fit", fit, FirstLevel).regressors]
     names = sorted({each.name for each in regressors if each.is_task}, key=natural_order)
     member = np.array(
         [[each.is_task and each.name == name for each in regressors] for name in names]
@@ -39,16 +56,44 @@ def mean_effects(fit: FirstLevel) -> Effects:
     weights = member / member.sum(axis=1, keepdims=True)
     values = weights.astype(np.float32) @ fit.betas
     covariance = weights @ fit.covariance @ weights.T
-    return Effects(tuple(names), values, covariance, fit.resms, fit.effective_df)
+    ratios = np.concatenate([_norm_ratios(model.design) for model in fit.models])
+    scaled = (weights * ratios)[is_derivative(names)].astype(np.float32)
+    derivatives = scaled @ fit.betas if len(scaled) else None
+    return Effects(tuple(names), values, covariance, fit.resms, fit.effective_df, derivatives)
+
+
+def is_derivative(names: Sequence[str]) -> Mask:
+    """(names,) which regressors are the temporal derivative of another."""
+    return np.isin(names, [f"{name}:derivative" for name in names])
+
+
+def _norm_ratios(design: Design) -> Array:
+    """(regressors,) a derivative's norm over its response's; 1 for the other columns."""
+    names = [regressor.name for regressor in design.regressors]
+    norms = dict(zip(names, np.linalg.norm(design.matrix, axis=0), strict=True))
+    return np.array([norms[n] / norms.get(n.removesuffix(":derivative"), np.inf) for n in names])
+
+
+def extra_arrays(fit: FirstLevel, effects: Effects) -> dict[str, AnyArray]:
+    """What the group maps need of a first level beyond its mean betas, by the name it is stored."""
+    return {} if effects.derivatives is None else {"derivatives": effects.derivatives}
 
 
 def percent_signal_change(fit: FirstLevel) -> dict[str, Single]:
-    """Per condition, (voxels,) 100 beta h / baseline, averaged over runs.
+    """100 beta h / baseline, averaged over runs.
 
     h is the regressor's peak for one isolated event, and the baseline is the run's constant.
-    Voxels whose baseline is not positive are NaN.
+
+    Parameters
+    ----------
+    fit : FirstLevel
+
+    Returns
+    -------
+    dict
+        By condition, (voxels,) percentages; NaN where the baseline is not positive.
     """
-    labelled = list(zip(fit.regressors, fit.betas, strict=True))
+    labelled = list(zip(instance("fit", fit, FirstLevel).regressors, fit.betas, strict=True))
     baselines = {
         run: np.where(beta > 0, beta, np.nan)
         for (run, regressor), beta in labelled
@@ -64,6 +109,26 @@ def percent_signal_change(fit: FirstLevel) -> dict[str, Single]:
     }
 
 
-def magnitude(response: NDArray[np.floating], derivative: NDArray[np.floating]) -> Single:
-    """sign(B1) sqrt(B1² + B2²): an amplitude that a shift in latency reduces less than B1."""
-    return (np.sign(response) * np.hypot(response, derivative)).astype(np.float32)
+def magnitude(response: ArrayLike, derivative: ArrayLike) -> Single:
+    """sign(B1) sqrt(B1² + B2²): an amplitude that a small shift in latency leaves as it is.
+
+    Parameters
+    ----------
+    response : array
+        B1, the response's betas; NaN stays NaN.
+    derivative : array of the same shape
+        B2 on the response's scale, as in `Effects.derivatives`. A raw beta is about three times
+        as large, and would turn lateness into size.
+
+    Returns
+    -------
+    array of that shape, in the units of `response`
+    """
+    first = numbers("response", response, nan=True, dtype=None)
+    second = numbers("derivative", derivative, nan=True, dtype=None)
+    if first.shape != second.shape:
+        raise InputError(
+            f"`response` has the shape {first.shape} and `derivative` {second.shape}. Give both "
+            "for the same voxels."
+        )
+    return (np.sign(first) * np.hypot(first, second)).astype(np.float32)
