@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats as peer
+from scipy.linalg import helmert
 from statsmodels.stats.anova import AnovaRM
 
 from repflow import stats
@@ -67,3 +68,26 @@ def test_phrases_and_bonferroni():
     first, second, _ = stats.bonferroni([*family, stats.one_sample_t([1])])
     assert str(first) == "t(2) = 3.46, p = 0.037, one-sided, Bonferroni p = 0.074"
     assert second.row()["p_bonferroni"] == 1
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_the_unpaired_t_test_equals_scipys(alternative):
+    first, second = np.split(np.random.default_rng(0).normal(size=16), [7])
+    ours = stats.unpaired_t([*first, np.nan], second, alternative)
+    theirs = peer.ttest_ind(first, second, alternative=alternative)
+    assert (ours.statistic, ours.p, ours.df) == pytest.approx((*theirs, theirs.df))
+    assert str(stats.unpaired_t(first, [])).startswith("no test")
+
+
+def test_the_rank_sum_test_by_hand():
+    # Of the ten ways to pick three ranks of five, one has the three highest.
+    result = stats.rank_sum([3, 4, 5, np.nan], [1, 2], "greater")
+    assert (result.statistic, result.p, result.n) == pytest.approx((6, 0.1, 5))
+
+
+def test_greenhouse_and_geissers_epsilon_is_that_of_the_contrasts_covariance():
+    values = np.random.default_rng(2).normal(size=(9, 4)) * [1, 1, 3, 8]
+    roots = np.linalg.eigvalsh(np.cov(helmert(4) @ values.T))
+    epsilon = roots.sum() ** 2 / (3 * (roots**2).sum())
+    plain, ours = (stats.repeated_measures_anova(values, "a", on)["a"] for on in (True, False))
+    assert ours.p == pytest.approx(peer.f.sf(plain.statistic, 3 * epsilon, 24 * epsilon))

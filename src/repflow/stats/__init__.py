@@ -6,7 +6,9 @@ from repflow.stats.means import (
     compare_slopes,
     one_sample_t,
     paired_t,
+    rank_sum,
     slope_through_origin,
+    unpaired_t,
     wilcoxon,
 )
 from repflow.stats.result import TEST_COLUMNS, Result, bonferroni, bonferroni_by_key
@@ -21,7 +23,9 @@ __all__ = [
     "mean_of_known",
     "one_sample_t",
     "paired_t",
+    "rank_sum",
     "repeated_measures_anova",
     "slope_through_origin",
+    "unpaired_t",
     "wilcoxon",
 ]

@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import betainc, fdtrc, fdtri, stdtr, stdtrit
 
+from repflow._arguments import numbers, whole
 from repflow.arrays import AnyArray
 
 _BATCH = 128
@@ -121,6 +122,8 @@ def max_t_test(
     `values` is (subjects, columns), NaN where a subject has no data. Columns with unequal numbers
     of subjects compete by their parametric p. With fewer than two subjects, t and p are NaN.
     """
+    values = numbers("values", values, ("subjects", "columns"), nan=True, dtype=None)
+    permutations, seed = whole("permutations", permutations, 1), whole("seed", seed)
     known = np.isfinite(values)
     counts, filled = known.sum(axis=0), np.where(known, values, 0).astype(float)
     means = filled.sum(axis=0) / np.maximum(counts, 1)
