@@ -4,10 +4,13 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - abagen==0.1.3
       - acres==0.5.0
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
+      - bids-validator==1.14.7.post0
+      - bidsschematools==2.0.1
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
       - ci-info==0.4.0
@@ -18,12 +21,16 @@ dependencies:
       - connection-pool==0.0.3
       - contourpy==1.3.3
       - cycler==0.12.1
+      - docopt==0.6.2
       - docutils==0.22.4
       - dpath==2.2.0
       - etelemetry==0.3.1
       - fastjsonschema==2.22.3
       - filelock==4.6.1
       - fonttools==4.69.1
+      - formulaic==1.2.2
+      - frozendict==2.5.1
+      - fsspec==2026.9.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
@@ -34,6 +41,7 @@ dependencies:
       - imageio==2.38.2
       - immutables==0.21
       - importlib-resources==7.1.0
+      - interface-meta==2.0.1
       - isal==1.9.1
       - jinja2==3.1.6
       - joblib==1.6.0
@@ -53,10 +61,12 @@ dependencies:
       - nibabel==5.5.0
       - nilearn==0.13.1
       - nipype==1.11.0
+      - num2words==0.5.14
       - numba==0.68.1
       - numpy==2.4.6
       - packaging==25.0
       - pandas==3.1.2
+      - pathlib-abc==0.5.2
       - picsl-greedy==1.4.0.3
       - pillow==13.0.0
       - platformdirs==4.15.1
@@ -64,6 +74,7 @@ dependencies:
       - psutil==7.2.2
       - pulp==3.3.2
       - puremagic==1.30
+      - pybids==0.22.0
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pydot==4.0.1
@@ -103,6 +114,7 @@ dependencies:
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6
+      - universal-pathlib==0.3.11
       - urllib3==2.8.1
       - wrapt==2.5.2
       - yte==1.9.4
