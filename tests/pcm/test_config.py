@@ -9,6 +9,7 @@ from repflow.errors import InputError, InputWarning
 from repflow.inputs.pcm import find_study
 from repflow.inputs.pcm_models import Design, build_models, family_models
 from repflow.inputs.survey import Request, StudySurvey
+from repflow.io.models import read_square
 from repflow.settings import load_settings
 
 SEQUENCES = ["1", "3", "13", "31", "113"]
@@ -46,6 +47,29 @@ def test_tables_are_matched_by_name(tmp_path):
     models = models_of(survey(tmp_path, config, keys=names))
     assert_allclose(models["a"].G, G[:3, :3])
     assert_allclose(models["b"].features[:, 0], [[3, 4.5, 0], [4, 0, 3]])
+
+
+@pytest.mark.parametrize(
+    ("typed", "names", "order"),
+    [
+        (["Ring", "THUMB", "spare"], ["thumb", "ring"], [1, 0]),
+        (["2.0", "01", "1e+01"], ["1", "2", "10"], [1, 0, 2]),
+        (["A", "a", "B"], ["a", "b"], [1, 2]),
+        (["A", "b"], ["a", "A"], None),
+        (["01", "1.0", "2"], ["1", "2"], None),
+        (["1.1", "2"], ["1.1", "1.10"], None),
+    ],
+)
+def test_case_and_the_spelling_of_numbers_may_differ_where_that_is_certain(
+    tmp_path, typed, names, order
+):
+    G = np.diag(1.0 + np.arange(len(typed)))
+    obvious.write_square(tmp_path / "G.tsv", typed, G)
+    if order is None:
+        with pytest.raises(InputError, match="tsv has no row named"):
+            read_square(tmp_path / "G.tsv", names)
+    else:
+        assert_allclose(read_square(tmp_path / "G.tsv", names), G[np.ix_(order, order)])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +139,7 @@ def test_faulty_settings_are_named(tmp_path, models, message):
         ("conditions: [13, 311]", "", "Did you mean '31'"),
         ("reference_task: key", "", "Did you mean 'keys'"),
         ("models: {a: {G: absent.tsv}}", "", "absent.tsv"),
-        ("models: {a: {G: f}}", "c\t1\t03\n1\t1\t0\n03\t0\t1", "no row named 3, 13, 31, 113"),
+        ("models: {a: {G: f}}", "c\t1\t03\n1\t1\t0\n03\t0\t1", "no row named 13, 31, 113"),
         ("conditions: [1, 3], models: {a: {G: f}}", "c\t1\t3\n1\t0\t1\n3\t1\t0", "like distances"),
         ("models: {a: {first_finger: measured}}", "", "sequences: [13, 31, 113]"),
         ("models: {a: {transitions: 4}}", "", "No sequence has 4"),

@@ -4,6 +4,7 @@ import gzip
 import shutil
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,12 +52,21 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def start_study(
-    folder: Path, study: str, subjects: int, seed: int, regions: Mapping[str, Patch]
+    folder: Path,
+    study: str,
+    subjects: int,
+    seed: int,
+    regions: Mapping[str, Patch],
+    signal: float = 1.0,
 ) -> Iterator["Subject"]:
-    """Write what the subjects share, then give each subject, with its anatomy written."""
+    """Write what the subjects share, then give each subject, with its anatomy written.
+
+    `signal` multiplies all activity that the subjects are scanned with.
+    """
     description = {"Name": f"Simulated study: {study}", "BIDSVersion": _BIDS_VERSION}
     write_json(folder / "bids/dataset_description.json", description | {"Simulated": True})
-    write_text(folder / "bids/README", f"Simulated by `repflow simulate {study} --seed {seed}`.\n")
+    command = f"repflow simulate {study} --seed {seed}" + f" --signal {signal:g}" * (signal != 1)
+    write_text(folder / "bids/README", f"Simulated by `{command}`.\n")
     write_json(
         folder / "bids/derivatives/surfaces/dataset_description.json",
         description | {"DatasetType": "derivative", "GeneratedBy": [{"Name": "repflow simulate"}]},
@@ -71,14 +81,14 @@ def start_study(
     progress = Progress(f"Simulating {study}")
     for done, label in enumerate(labels):
         progress(done, subjects)
-        yield Subject(folder, label, seed)
+        yield Subject(folder, label, seed, signal)
 
 
 class Subject:
     """Writes one subject's files. All its randomness comes from the seed and its label."""
 
-    def __init__(self, folder: Path, label: str, seed: int) -> None:
-        self.folder, self.label, self._seed = folder, label, seed
+    def __init__(self, folder: Path, label: str, seed: int, signal: float = 1.0) -> None:
+        self.folder, self.label, self._seed, self._signal = folder, label, seed, signal
         self.name = f"sub-{label}"
         self.head = Head.draw(self.rng("head"))
         self._sessions: dict[str | None, Session] = {}
@@ -129,7 +139,8 @@ class Subject:
     ) -> None:
         """Write a run with its sidecar, events and true motion. `forces` is (samples, 5), in N."""
         visit = self._visit(session, protocol)
-        data, motion = visit.scan(events, activity, volumes, self.rng("scan", session, task, run))
+        scaled = [replace(part, percent=self._signal * part.percent) for part in activity]
+        data, motion = visit.scan(events, scaled, volumes, self.rng("scan", session, task, run))
 
         def path(ending: str) -> Path:
             return self._path(session, "func", f"task-{task}_run-{run:02d}_{ending}")

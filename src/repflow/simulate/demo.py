@@ -16,13 +16,15 @@ CENTRES = {"M1": (-38, -21, 57), "SMA": (-6, -4, 60), "control": (36, -58, 46)}
 RADIUS_MM = 20
 
 
-def simulate(folder: Path, subjects: int | None, seed: int, full_size: bool) -> None:
+def simulate(
+    folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
+) -> None:
     """M1 holds only fingers, the first one most; SMA holds sequences; `control` nothing."""
     protocol = FULL if full_size else SMALL
     grain = 1.3 * protocol.voxel_mm[0]
     regions = {name: Patch.around(centre, RADIUS_MM) for name, centre in CENTRES.items()}
     volumes = TRIALS.volumes(CONDITIONS, protocol.tr)
-    for subject in start_study(folder, "demo", subjects or SUBJECTS, seed, regions):
+    for subject in start_study(folder, "demo", subjects or SUBJECTS, seed, regions, signal):
         rng = subject.rng("patterns")
         activity = [
             fingers.FingerCode(regions["M1"], grain, rng).activity(CONDITIONS, 1.4, first=0.5),

@@ -21,13 +21,15 @@ FULL = Protocol((96, 96, 44), (2, 2, 2.2), tr=1, centre=(0, -18, 36), multiband=
 PASSIVE_FORCE = 0.85
 
 
-def simulate(folder: Path, subjects: int | None, seed: int, full_size: bool) -> None:
+def simulate(
+    folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
+) -> None:
     """Only active runs weigh the first finger more in M1 and S1, and have sequence codes."""
     protocol, runs = (FULL, 7) if full_size else (SMALL, 3)
     trials = TRIALS if full_size else replace(TRIALS, repeats=2)
     regions = fingers.motor_regions(gap_mm=2 * protocol.voxel_mm[0])
     volumes = trials.volumes(CONDITIONS, protocol.tr)
-    for subject in start_study(folder, "yokoi1", subjects or SUBJECTS, seed, regions):
+    for subject in start_study(folder, "yokoi1", subjects or SUBJECTS, seed, regions, signal):
         activity = _activity(regions, 1.3 * protocol.voxel_mm[0], subject.rng("patterns"))
         truth = []
         for run in range(1, runs + 1):

@@ -24,14 +24,16 @@ SMALL = Protocol((44, 52, 22), (3.2, 3.2, 3.2), tr=2.72, centre=(0, -20, 46), di
 FULL = replace(SMALL, shape=(96, 96, 32), voxel_mm=(2.3, 2.3, 2.6), centre=(0, -18, 42))
 
 
-def simulate(folder: Path, subjects: int | None, seed: int, full_size: bool) -> None:
+def simulate(
+    folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
+) -> None:
     """M1 and S1 hold only fingers, the first one most; the other regions hold sequences."""
     protocol, runs = (FULL, 9) if full_size else (SMALL, 4)
     trials = TRIALS if full_size else replace(TRIALS, repeats=2)
     grain = 1.3 * protocol.voxel_mm[0]
     regions = fingers.motor_regions(gap_mm=2 * protocol.voxel_mm[0])
     volumes = trials.volumes(SEQUENCES, protocol.tr)
-    for subject in start_study(folder, "yokoi2", subjects or SUBJECTS, seed, regions):
+    for subject in start_study(folder, "yokoi2", subjects or SUBJECTS, seed, regions, signal):
         rng = subject.rng("patterns")
         activity = [
             fingers.FingerCode(patch, grain, rng).activity(SEQUENCES, 1.3, first=0.4)
