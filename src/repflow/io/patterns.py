@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.patterns.data import Patterns
+from repflow.patterns.noise import whiten_univariate
 
 Scale = Literal["normalised", "univariate", "betas"]
 
@@ -79,5 +80,5 @@ def _read_region(arrays: Any, index: int, scale: Scale, covariance: Any) -> Patt
         return patterns
     betas = arrays[f"betas_{index}"]
     if scale == "univariate":
-        betas = betas / np.sqrt(arrays[f"noise_variance_{index}"])
+        betas = whiten_univariate(betas, arrays[f"noise_variance_{index}"])
     return replace(patterns, Y=betas)

@@ -16,7 +16,7 @@ _DRAWS = 1000
 
 @dataclass(frozen=True)
 class Resampled:
-    """Each subject's fit, (subjects,), and the same in draws of the conditions, (draws, subjects)."""
+    """Each subject's fit, and the same in draws of the conditions: (draws, subjects)."""
 
     observed: Array
     drawn: Array

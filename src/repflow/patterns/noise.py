@@ -109,7 +109,7 @@ def normalise(
     patterns = np.array(betas[:, voxels], dtype=float)
     if normalisation == "none":
         return Normalised(patterns, kept, variance, np.nan)
-    patterns /= np.sqrt(variance)
+    patterns = whiten_univariate(patterns, variance)
     if normalisation == "univariate" or shrinkage == 1 or len(voxels) < 2:
         return Normalised(patterns, kept, variance, 1.0)
     gram = _smaller_gram(noise, voxels)
@@ -118,6 +118,11 @@ def normalise(
     return Normalised(
         _decorrelate(patterns, noise, voxels, gram, shrinkage), kept, variance, shrinkage
     )
+
+
+def whiten_univariate(betas: NDArray[Any], variance: NDArray[Any]) -> Array:
+    """(rows, voxels) betas divided by each voxel's noise standard deviation."""
+    return betas / np.sqrt(variance)
 
 
 def check_options(
