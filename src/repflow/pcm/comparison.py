@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow import _arguments
 from repflow.arrays import Array
-from repflow.errors import InputError, listed, warn
+from repflow.errors import InputError, listed, suggest, warn
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import distances_from_moment
+from repflow.pcm._matching import matched_models
 from repflow.pcm.ceilings import ceiling_moments, geometry
-from repflow.pcm.fit import Fit, fit_crossvalidated, fit_fixed, fit_individual
+from repflow.pcm.fit import Fit, fit_crossvalidated, fit_individual, fit_moments
 from repflow.pcm.models import FixedModel, FreeModel, Model
 from repflow.pcm.statistics import (
     NoiseModel,
     RunEffect,
     Statistics,
-    modelled,
+    order_of,
     stacked,
     summarise_subject,
 )
@@ -74,12 +77,22 @@ class Comparison:
     distances: Array | None = None
 
     @property
+    def conditions(self) -> tuple[str, ...]:
+        """The order of the rows and columns of every fitted G."""
+        return self.statistics.named.conditions
+
+    @property
     def signal(self) -> Result:
         """Whether the patterns differ at all. Unlike `log_bf`, it holds in correlated noise."""
         return one_sample_t([] if self.distances is None else self.distances, 0, "greater")
 
     def log_bf(self, model: str, against: str = ZERO) -> Array:
         """Each subject's log Bayes factor."""
+        for argument, name in {"model": model, "against": against}.items():
+            if name not in self.fits:
+                raise InputError(
+                    f"`{argument}` cannot be {name!r}. {suggest(str(name), self.fits)}"
+                )
         return self.fits[model].log_likelihood - self.fits[against].log_likelihood
 
     def evidence(self, model: str) -> Array:
@@ -99,7 +112,8 @@ class Comparison:
 
         Without that margin, which `evidence` already holds for one subject, some mixture that
         contains the true model would usually win by chance. A free model is a ceiling, not a
-        hypothesis, and does not compete.
+        hypothesis, and does not compete. This is a ranking and no test: noise has a winner too.
+        `repflow.analyses.pcm.group_pcm` tests it.
         """
         means = {
             name: self.evidence(name).mean()
@@ -127,9 +141,39 @@ def compare_models(
     run_effect: RunEffect = "fixed",
     noise: NoiseModel = "independent",
 ) -> Comparison:
-    """Fit the models, `zero` and both ceilings to a group. The options are those of `summarise`."""
-    names = modelled(subjects, conditions)
-    comparison = compare([Subject.of(p, names, run_effect, noise) for p in subjects], models)
+    """Fit the models, `zero` and both noise ceilings to a group.
+
+    Parameters
+    ----------
+    subjects : list of Patterns
+        Noise-normalised estimates, one for each subject.
+    models : dict
+        By name: models, or bare second moments. Labelled data frames are matched to the
+        conditions by name.
+    conditions, run_effect, noise
+        As in `summarise`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> condition, run = np.tile(["a", "b", "c"], 6), np.repeat(range(6), 3)
+    >>> true = rng.normal(size=(5, 2, 100))[:, np.tile([0, 0, 1], 6)]  # a and b share a pattern
+    >>> subjects = [Patterns(Y + rng.normal(size=Y.shape), condition, run) for Y in true]
+    >>> alike = pd.DataFrame([[1, 0, 0], [0, 1, 1], [0, 1, 1]], [*"cab"], [*"cab"])
+    >>> compare_models(subjects, {"alike": alike, "distinct": np.eye(3)}).winner
+    'alike'
+    """
+    subjects = _arguments.instances("subjects", subjects, Patterns)
+    run_effect = _arguments.word("run_effect", run_effect, get_args(RunEffect))
+    order = order_of(subjects, conditions)
+    matched = matched_models(models, order)
+    reduced = [Subject.of(patterns, order.conditions, run_effect, noise) for patterns in subjects]
+    comparison = compare(reduced, matched)
     if failed := [name for name, fit in comparison.fits.items() if not fit.converged.all()]:
         warn(f"PCM: the fit of {listed(failed)} did not converge; see each fit's `converged`.")
     return comparison
@@ -138,6 +182,7 @@ def compare_models(
 def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Comparison:
     """`compare_models` for subjects whose patterns need not all be in memory."""
     statistics = stacked([subject.statistics for subject in subjects])
+    models = matched_models(models, statistics.named)
     fits = fit_models(statistics, models)
     if len(subjects) > 1:
         lower, upper = ceiling_moments(
@@ -145,7 +190,7 @@ def compare(subjects: Sequence[Subject], models: Mapping[str, Model]) -> Compari
             np.array([subject.present for subject in subjects]),
             subjects[0].centred,
         )
-        fits |= {LOWER: fit_fixed(statistics, lower), UPPER: fit_fixed(statistics, upper)}
+        fits |= {LOWER: fit_moments(statistics, lower), UPPER: fit_moments(statistics, upper)}
     return Comparison(statistics, models, fits, np.array([s.distance for s in subjects]))
 
 

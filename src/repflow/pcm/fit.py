@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow import _arguments
 from repflow.arrays import Array
 from repflow.errors import InputError
+from repflow.pcm._matching import matched_model, matched_moments
 from repflow.pcm.free import fit_free
 from repflow.pcm.levels import fit_levels, mean_log_scale
-from repflow.pcm.likelihood import SCALE_PRIOR, signal_of
-from repflow.pcm.models import ComponentModel, FixedModel, FreeModel, Model, ParametricModel
+from repflow.pcm.likelihood import SCALE_PRIOR, checked_prior, signal_of
+from repflow.pcm.models import ComponentModel, FixedModel, FreeModel, Model
 from repflow.pcm.parametric import Members, all_peaks, best_of_starts, climb
 from repflow.pcm.statistics import Statistics
 
@@ -41,10 +43,26 @@ class Fit:
 
 
 def fit_fixed(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR) -> Fit:
-    """Each subject's scale and noise for a positive semidefinite G: one for all, or one each.
+    """Each subject's scale and noise for a given G.
 
-    `scale_prior` is the variance of the prior on ln(scale); infinity gives maximum likelihood.
+    Parameters
+    ----------
+    statistics : Statistics
+        From `summarise`.
+    G : (conditions, conditions) array or data frame, or one for each subject
+        Positive semidefinite. A data frame is matched to the conditions by its labels.
+    scale_prior : float
+        The variance of the prior on ln(scale); infinity gives maximum likelihood.
+
+    Returns
+    -------
+    Fit
     """
+    return fit_moments(statistics, matched_moments(G, statistics), checked_prior(scale_prior))
+
+
+def fit_moments(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR) -> Fit:
+    """`fit_fixed` for second moments of our own making, in the order of the conditions."""
     best = fit_levels(statistics, signal_of(statistics, G), scale_prior)
     levels, count = np.exp(best.x), len(statistics)
     return Fit(
@@ -59,27 +77,65 @@ def fit_fixed(statistics: Statistics, G: Array, scale_prior: float = SCALE_PRIOR
 
 
 def fit_individual(statistics: Statistics, model: Model) -> Fit:
-    """All parameters are fitted to each subject alone."""
+    """All parameters are fitted to each subject alone.
+
+    Parameters
+    ----------
+    statistics : Statistics
+        From `summarise`.
+    model : a model, or (conditions, conditions) array or data frame
+        Matched to the conditions by its labels, if it has any. A bare G is a `FixedModel`.
+
+    Returns
+    -------
+    Fit
+    """
+    model = _matched(statistics, model)
     return _fit(statistics, model, np.arange(len(statistics))[:, None])
 
 
 def fit_group(statistics: Statistics, model: Model) -> Fit:
-    """G is common to all subjects; each has its own scale and noise."""
+    """G is common to all subjects; each has its own scale and noise.
+
+    Parameters
+    ----------
+    statistics : Statistics
+        From `summarise`.
+    model : a model, or (conditions, conditions) array or data frame
+        Matched to the conditions by its labels, if it has any. A bare G is a `FixedModel`.
+
+    Returns
+    -------
+    Fit
+    """
+    model = _matched(statistics, model)
     return _fit(statistics, model, np.arange(len(statistics))[None])
 
 
 def fit_crossvalidated(statistics: Statistics, model: Model) -> Fit:
-    """Each subject gets the G of the others' group fit, and its own scale and noise."""
+    """Each subject gets the G of the others' group fit, and its own scale and noise.
+
+    Parameters
+    ----------
+    statistics : Statistics
+        From `summarise`.
+    model : a model, or (conditions, conditions) array or data frame
+        Matched to the conditions by its labels, if it has any. A bare G is a `FixedModel`.
+
+    Returns
+    -------
+    Fit
+    """
+    model = _matched(statistics, model)
     count = len(statistics)
     if count < 2:
         raise InputError("Cross-validation over subjects needs two of them. Use fit_individual.")
     if isinstance(model, FixedModel):
-        return fit_group(statistics, model)
+        return fit_moments(statistics, model.G)
     positions = np.arange(count - 1)
     others = positions + (positions >= np.arange(count)[:, None])
     if not isinstance(model, ComponentModel):
         return _fit(statistics, model, others)
-    _check_size(statistics, model)
     trained = climb(model, statistics, others, _starts_of_folds(statistics, model))
     return _tested(statistics, model.predict(trained.x), trained.x, trained.converged)
 
@@ -90,9 +146,8 @@ def _fit(statistics: Statistics, model: Model, members: Members) -> Fit:
         moments, converged = zip(*(fit_free(statistics.take(row)) for row in members), strict=True)
         theta = np.empty((len(members), 0))
         return _tested(statistics, np.array(moments), theta, np.array(converged))
-    _check_size(statistics, model)
     if isinstance(model, FixedModel):
-        return fit_fixed(statistics, model.G)
+        return fit_moments(statistics, model.G)
     trained = best_of_starts(model, statistics, members)
     return _tested(statistics, model.predict(trained.x), trained.x, trained.converged)
 
@@ -110,14 +165,11 @@ def _starts_of_folds(statistics: Statistics, model: ComponentModel) -> Array:
 
 
 def _tested(statistics: Statistics, G: Array, theta: Array, converged: NDArray[np.bool_]) -> Fit:
-    fit = fit_fixed(statistics, G)
+    fit = fit_moments(statistics, G)
     theta = np.broadcast_to(theta, (len(statistics), theta.shape[1]))
     return replace(fit, theta=theta, converged=fit.converged & converged)
 
 
-def _check_size(statistics: Statistics, model: FixedModel | ParametricModel) -> None:
-    if model.n_conditions != statistics.design.shape[-1]:
-        raise InputError(
-            f"The model has {model.n_conditions} conditions and the patterns "
-            f"{statistics.design.shape[-1]}. Give `summarise` the model's conditions."
-        )
+def _matched(statistics: Statistics, model: Model) -> Model:
+    order = _arguments.instance("statistics", statistics, Statistics).named
+    return matched_model("model", model, order)

@@ -12,7 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repflow import _arguments
 from repflow.arrays import Array
+from repflow.errors import InputError
+from repflow.pcm._matching import matched_moments
 from repflow.pcm.newton import Expansion
 from repflow.pcm.statistics import Statistics
 
@@ -49,12 +52,48 @@ def log_likelihood(
     run_variance: Array | float | None = None,
     scale_prior: float = SCALE_PRIOR,
 ) -> Array:
-    """Each subject's log-likelihood at given parameters; `run_variance` is for random runs."""
+    """Each subject's log-likelihood at given parameters.
+
+    Parameters
+    ----------
+    statistics : Statistics
+        From `summarise`.
+    G : (conditions, conditions) array or data frame, or one for each subject
+        The second moment. A data frame is matched to the conditions by its labels.
+    scale, noise : float or (subjects,)
+        The factor on G, and the noise variance, in squared units of the patterns.
+    run_variance : float or (subjects,)
+        The variance of the run effects, if and only if they are random.
+    scale_prior : float
+        The variance of the prior on ln(scale); infinity leaves the prior out.
+
+    Returns
+    -------
+    (subjects,) array
+        Natural logarithms, without the term in 2 pi.
+    """
+    signal = signal_of(statistics, matched_moments(G, statistics))
     if (run_variance is None) != (statistics.run_design is None):
-        raise ValueError("Give run_variance exactly when the runs are random effects.")
-    given = [level for level in (scale, noise, run_variance) if level is not None]
-    levels = np.log(np.stack(np.broadcast_arrays(*given, statistics.voxels)[:-1], axis=-1))
-    return _point(statistics, signal_of(statistics, G), levels, scale_prior).value
+        raise InputError("Give `run_variance` exactly when the runs are random effects.")
+    named = {"scale": scale, "noise": noise}
+    named |= {} if run_variance is None else {"run_variance": run_variance}
+    levels = np.log([_level(name, value, len(statistics)) for name, value in named.items()]).T
+    return _point(statistics, signal, levels, checked_prior(scale_prior)).value
+
+
+def _level(name: str, value: Array | float, subjects: int) -> Array:
+    level = _arguments.numbers(name, value)
+    if level.shape not in ((), (1,), (subjects,)) or (level <= 0).any():
+        raise InputError(
+            f"`{name}` must be a number above 0, or one for each of {subjects} subjects."
+        )
+    return np.broadcast_to(level, subjects)
+
+
+def checked_prior(scale_prior: float) -> float:
+    """The argument `scale_prior`, which may be infinite."""
+    flat = isinstance(scale_prior, float) and scale_prior == np.inf
+    return np.inf if flat else _arguments.number("scale_prior", scale_prior, positive=True)
 
 
 def signal_of(statistics: Statistics, G: Array) -> Signal:

@@ -1,15 +1,16 @@
 """All that the likelihood needs of each subject's patterns, in matrices of conditions' size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from repflow import _arguments
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest
-from repflow.patterns.data import Patterns, labels_as_text, ordered
+from repflow.patterns.data import Patterns, ordered
 
 RunEffect = Literal["fixed", "random", "none"]
 NoiseModel = Literal["independent", "first_level"]
@@ -17,6 +18,13 @@ NoiseModel = Literal["independent", "first_level"]
 
 class TooFewMeasurementsError(InputError):
     """A subject's patterns cannot tell signal from noise."""
+
+
+class Order(NamedTuple):
+    """The conditions of every G. `doubtful` if we sorted them, and they came in another order."""
+
+    conditions: tuple[str, ...]
+    doubtful: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,8 @@ class Statistics:
         P.
     log_determinant : (...)
         ln|X'X| of the fixed run effects, plus that of the noise structure.
+    order : Order or None
+        The names of the conditions.
     """
 
     design: Array
@@ -50,13 +60,19 @@ class Statistics:
     df: Array
     voxels: Array
     log_determinant: Array
+    order: Order | None = None
+
+    @property
+    def named(self) -> Order:
+        """`order`, with positions for names if the statistics were made without any."""
+        return self.order or Order(tuple(map(str, range(self.design.shape[-1]))))
 
     def __len__(self) -> int:
         return len(self.voxels)
 
     def take(self, index: Any) -> "Statistics":
         """The subjects at an index array of any shape."""
-        shared = ("design", "run_design") if self.design.ndim == 2 else ()
+        shared = ("order", "design", "run_design") if self.design.ndim == 2 else ("order",)
         fields: dict[str, Any] = {
             name: value if value is None or name in shared else value[index]
             for name, value in vars(self).items()
@@ -74,27 +90,60 @@ def summarise(
 
     Parameters
     ----------
-    conditions
-        The conditions to model, in the order of every G; by default all, in natural order.
-        A subject may lack some, in any run or altogether.
-    run_effect
+    subjects : list of Patterns
+        Noise-normalised estimates, one for each subject.
+    conditions : list of str, optional
+        The conditions to model, in the order of every G that has no labels; by default all, in
+        natural order. A subject may lack some, in any run or altogether.
+    run_effect : {"fixed", "random", "none"}
         Whether each run's common pattern is removed, has a variance of its own, or is absent.
-    noise
+    noise : {"independent", "first_level"}
         `first_level` takes the noise of the rows to be proportional to their `row_covariance`.
+
+    Returns
+    -------
+    Statistics
+        What the fits take.
     """
-    names = modelled(subjects, conditions)
-    return stacked([summarise_subject(patterns, names, run_effect, noise) for patterns in subjects])
+    subjects = _arguments.instances("subjects", subjects, Patterns)
+    order = order_of(subjects, conditions)
+    own = [
+        summarise_subject(patterns, order.conditions, run_effect, noise) for patterns in subjects
+    ]
+    return replace(stacked(own), order=order)
+
+
+def order_of(subjects: Sequence[Patterns], conditions: Sequence[str] | None) -> Order:
+    """The `modelled` conditions, and whether users may have another order in mind."""
+    doubtful = conditions is None and any(not _came_sorted(patterns) for patterns in subjects)
+    return Order(tuple(modelled(subjects, conditions)), doubtful)
+
+
+def _came_sorted(patterns: Patterns) -> bool:
+    """Rows may go by condition or by run, and a run may lack conditions."""
+    runs = (
+        patterns.condition_index[patterns.run_index == run] for run in range(len(patterns.runs))
+    )
+    firsts = (list(dict.fromkeys(own.tolist())) for own in runs)
+    return all(own == sorted(own) for own in firsts)
 
 
 def modelled(subjects: Sequence[Patterns], conditions: Sequence[str] | None) -> Sequence[str]:
     """The conditions as text, or else all that any subject has."""
     present = ordered(name for patterns in subjects for name in patterns.conditions)
-    names = present if conditions is None else labels_as_text(conditions).tolist()
+    return among(present, conditions)
+
+
+def among(present: Sequence[str], conditions: Sequence[str] | None) -> Sequence[str]:
+    """The argument `conditions`, which must all be `present`; by default those."""
+    names = present if conditions is None else _arguments.labels("conditions", conditions)
     if len(set(names)) < len(names):
         raise InputError(f"The conditions {listed(names)} hold one twice. List each once.")
     for name in names:
         if name not in present:
-            raise InputError(f"No subject has the condition '{name}'. {suggest(name, present)}")
+            raise InputError(
+                f"No subject has the condition '{name}' of `conditions`. {suggest(name, present)}"
+            )
     return names
 
 
@@ -102,7 +151,7 @@ def stacked(subjects: Sequence[Statistics]) -> Statistics:
     """Single subjects, without leading axes, as a group."""
     size = max(len(subject.scatter) for subject in subjects)
     fields: dict[str, Any] = {}
-    for name in Statistics.__dataclass_fields__:
+    for name in Statistics.__dataclass_fields__.keys() - {"order"}:
         values = [getattr(subject, name) for subject in subjects]
         if values[0] is not None and np.ndim(values[0]) == 2:
             shape = (size, values[0].shape[1] if name == "design" else size)
@@ -113,7 +162,7 @@ def stacked(subjects: Sequence[Statistics]) -> Statistics:
     designs = {name: fields[name] for name in ("design", "run_design") if fields[name] is not None}
     if all((matrices == matrices[0]).all() for matrices in designs.values()):
         fields |= {name: matrices[0] for name, matrices in designs.items()}
-    return Statistics(**fields)
+    return Statistics(**fields, order=subjects[0].order)
 
 
 def _padded(matrix: Array, shape: tuple[int, int]) -> Array:
@@ -126,11 +175,8 @@ def summarise_subject(
     patterns: Patterns, conditions: Sequence[str], run_effect: RunEffect, noise: NoiseModel
 ) -> Statistics:
     """One subject's statistics, without leading axes."""
-    if run_effect not in get_args(RunEffect) or noise not in get_args(NoiseModel):
-        raise InputError(
-            f"run_effect is '{run_effect}' and noise '{noise}'. Give fixed, random or none, "
-            "and independent or first_level."
-        )
+    run_effect = _arguments.word("run_effect", run_effect, get_args(RunEffect))
+    noise = _arguments.word("noise", noise, get_args(NoiseModel))
     if not set(patterns.conditions) <= set(conditions):
         patterns = patterns.select(conditions)
     columns = np.array([conditions.index(name) for name in patterns.conditions], dtype=int)
@@ -166,6 +212,7 @@ def summarise_subject(
         df=np.array(df),
         voxels=np.array(patterns.n_voxels),
         log_determinant=np.array(basis.log_determinant + noise_determinant),
+        order=Order(tuple(conditions)),
     )
 
 
