@@ -11,6 +11,7 @@ from pathlib import Path
 
 from repflow.inputs.survey import Request
 from repflow.resources import PIPELINE
+from repflow.workflow._forks import forked_jobs
 from repflow.workflow.cluster import profile_arguments
 from repflow.workflow.folder import STATE
 from repflow.workflow.plan import make_plan
@@ -56,7 +57,8 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
     logger.addFilter(console)
     with _without_profile_notice():
         parser, arguments = cli.parse_args(_arguments(study, execution))
-    succeeded = cli.args_to_api(arguments, parser)
+    with forked_jobs():
+        succeeded = cli.args_to_api(arguments, parser)
 
     failures = list(console.failures())
     for message, _ in failures:
