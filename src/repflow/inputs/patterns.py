@@ -46,7 +46,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         _warn_of_absent_conditions(survey)
     if survey.settings.compare_tasks and survey.subjects and _reaches_group(survey):
         _check_tasks(survey)
-    if survey.settings.rsa and survey.subjects and _reaches_group(survey):
+    mapped = survey.settings.searchlight.rsa and survey.reaches("searchlight")
+    if survey.settings.rsa and survey.subjects and (mapped or _reaches_group(survey)):
         found["rsa"] = _find_rsa(survey)
     return found
 

@@ -1,6 +1,6 @@
 """Users' model RDMs, from tables of distances or of second moments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,13 @@ def read_model_rdm(path: Path, kind: str, conditions: Sequence[str]) -> NDArray[
     if not (distances > _NEGLIGIBLE * np.abs(table).max()).any():
         raise InputError(f"{path} predicts no distance above zero. Remove this model.")
     return distances
+
+
+def read_model_rdms(
+    models: Iterable[tuple[str, str, Path]], conditions: Sequence[str]
+) -> dict[str, NDArray[np.float64]]:
+    """`read_model_rdm` for each (name, kind, path)."""
+    return {name: read_model_rdm(path, kind, conditions) for name, kind, path in models}
 
 
 def _checked_distances(table: NDArray[np.float64], path: Path) -> NDArray[np.float64]:

@@ -23,6 +23,8 @@ def _one_message(wanted: str) -> WrapValidator:
 class Searchlight(Section):
     enabled: bool = Field(True, description="Whether to run the searchlight.")
     voxels: int = Field(160, ge=1, le=4000, description="The number of voxels in each searchlight.")
+    rsa: bool = Field(False, description="Also map the fit of each of rsa's models.")
+    pcm: bool = Field(False, description="Also map the evidence for each fixed PCM model.")
 
 
 class Normalisation(Section):
