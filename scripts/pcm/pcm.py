@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from repflow.analyses.pcm_models import Design, build_models, family_models, measures_fingers
 from repflow.errors import InputError, listed, warn
-from repflow.inputs.pcm_models import Design, build_models, family_models, measures_fingers
 from repflow.io.patterns import read_patterns
 from repflow.io.pcm import COLUMNS
 from repflow.io.tables import write_table

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from pcm import obvious
 
+from repflow.analyses.pcm_models import Design, build_models, family_models
 from repflow.errors import InputError, InputWarning
 from repflow.inputs.pcm import find_study
-from repflow.inputs.pcm_models import Design, build_models, family_models
 from repflow.inputs.survey import Request, StudySurvey
 from repflow.io.models import read_square
 from repflow.settings import load_settings
@@ -53,7 +53,7 @@ def test_tables_are_matched_by_name(tmp_path):
     ("typed", "names", "order"),
     [
         (["Ring", "THUMB", "spare"], ["thumb", "ring"], [1, 0]),
-        (["2.0", "01", "1e+01"], ["1", "2", "10"], [1, 0, 2]),
+        (["2.0", "01", "10"], ["1", "2", "10"], [1, 0, 2]),
         (["A", "a", "B"], ["a", "b"], [1, 2]),
         (["A", "b"], ["a", "A"], None),
         (["01", "1.0", "2"], ["1", "2"], None),

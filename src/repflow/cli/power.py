@@ -79,8 +79,8 @@ def _candidates(settings: "Settings", config: Path) -> dict[str, Any]:
     """The models that the config names, other than free ones."""
     import numpy as np
 
+    from repflow.analyses.pcm_models import build_models, measures_fingers
     from repflow.inputs.pcm import planned_design
-    from repflow.inputs.pcm_models import build_models, measures_fingers
     from repflow.inputs.survey import Request, Survey
 
     design, fingers = planned_design(Survey(Request("patterns", {}, config), settings)), None

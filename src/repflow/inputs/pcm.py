@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from repflow.errors import InputError, listed, warn
-from repflow.inputs.pcm_models import Design, added_mixtures, build_model
+from repflow.analyses.pcm_models import (
+    Design,
+    added_mixtures,
+    build_model,
+    model_files,
+    presses_and_training,
+)
+from repflow.errors import InputError, warn
 from repflow.inputs.survey import StudySurvey, Survey
-from repflow.io.models import read_sequences
 from repflow.patterns.data import ordered
-from repflow.patterns.sets import elements_of
 from repflow.pcm.models import FixedModel
-from repflow.pcm.sequences import contrast_pairs, is_single_finger
-from repflow.settings.pcm import MEASURED, Sequences
+from repflow.pcm.sequences import contrast_pairs
+from repflow.settings.pcm import MEASURED
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -44,7 +47,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
             found["contrasts"][task] = own
         if task in tasks and all(checks):
             chosen = [name for name in settings.conditions or conditions if name in conditions]
-            design = Design(chosen, own, training, _files(survey))
+            design = Design(chosen, own, training, model_files(settings, survey.path))
             _check_models(survey, task, design)
             found["designs"][task] = vars(design)
     if survey.settings.sequences and not found["contrasts"]:
@@ -64,14 +67,7 @@ def planned_design(survey: Survey) -> Design:
             "the candidate models in pcm.models."
         )
     presses, training = _sequences(survey, tuple(conditions))
-    if survey.problems:
-        raise InputError("\n".join(survey.problems))
-    return Design(conditions, presses, training, _files(survey))
-
-
-def _files(survey: Survey) -> dict[str, Path]:
-    models = survey.settings.pcm.models.values()
-    return {typed: survey.path(typed) for model in models for typed in model.files}
+    return Design(conditions, presses, training, model_files(survey.settings.pcm, survey.path))
 
 
 @contextmanager
@@ -86,35 +82,10 @@ def _about(survey: StudySurvey, key: str) -> Iterator[None]:
 def _sequences(
     survey: Survey, conditions: tuple[str, ...]
 ) -> tuple[dict[str, list[str]], list[tuple[list[str], float]]]:
-    """Each sequence's presses by condition, and the presses and executions of those trained."""
-    if not survey.settings.sequences and not survey.settings.pcm.uses_sequences:
-        return {}, []
-    settings = survey.settings.sequences or Sequences.model_validate({})
-    typed, counts = settings.presses or {name: name for name in conditions}, None
-    if isinstance(typed, str):
-        typed, counts = read_sequences(survey.path(typed))
-    presses = {name: elements_of(text) * settings.repeats for name, text in typed.items()}
-    if all(is_single_finger(presses[name]) for name in conditions if name in presses):
-        raise InputError(
-            f"{survey.request.config}: none of the conditions {listed(conditions)} is known as a "
-            "sequence of several fingers. Give their presses in sequences.presses, as in "
-            f"{{{conditions[0]}: 135}}."
-        )
-    if unmatched := [name for name in presses if name not in conditions]:
-        warn(
-            f"sequences.presses has {listed(unmatched)}, which no subject has as a condition. "
-            "They count only as training."
-        )
-    if unlisted := [name for name in conditions if name not in presses]:
-        warn(f"Not analysed as sequences, since sequences.presses lacks them: {listed(unlisted)}.")
-    counts = settings.training or counts or dict.fromkeys(presses, 1.0)
-    survey.all_known("sequences.training", counts, presses, "sequence")
-    if uncounted := [n for n in presses if n not in counts and not is_single_finger(presses[n])]:
-        survey.problem(
-            f"{survey.request.config}: sequences.training lacks {listed(uncounted)}. Give each "
-            "sequence a number, and 0 to those that were not practised."
-        )
-    return presses, [(presses[name], counts[name]) for name in presses if name in counts]
+    try:
+        return presses_and_training(survey.settings, conditions, survey.path)
+    except InputError as error:
+        raise InputError(f"{survey.request.config}: {error}") from None
 
 
 def _check_models(survey: StudySurvey, task: str, design: Design) -> None:

@@ -1,6 +1,6 @@
 """The config's models, built for a task's conditions: once to check them, and again to fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from repflow.arrays import Array
-from repflow.errors import InputError, listed
-from repflow.io.models import read_features, read_function, read_square
+from repflow.errors import InputError, listed, suggest, warn
+from repflow.io.models import read_features, read_function, read_sequences, read_square
 from repflow.patterns.data import ordered
+from repflow.patterns.sets import elements_of
 from repflow.pcm import models
 from repflow.pcm.comparison import ZERO
 from repflow.pcm.family import family_members
@@ -20,7 +21,7 @@ from repflow.pcm.sequences import (
     sequence_moment,
     transition_moment,
 )
-from repflow.settings.pcm import MEASURED, Correlation, Model, Pcm
+from repflow.settings.pcm import MEASURED, Correlation, Model, Pcm, PcmKeys, Sequences
 
 MAX_FREE_CONDITIONS = 200
 
@@ -68,6 +69,53 @@ class Design:
                 )
             chosen += names
         return chosen
+
+
+def presses_and_training(
+    settings: PcmKeys, conditions: Sequence[str], locate: Callable[[str], Path]
+) -> tuple[dict[str, list[str]], list[tuple[list[str], float]]]:
+    """Each sequence's presses by condition, and the presses and executions of those trained.
+
+    `locate` finds a file that the config names.
+    """
+    if not settings.sequences and not settings.pcm.uses_sequences:
+        return {}, []
+    sequences = settings.sequences or Sequences.model_validate({})
+    typed, counts = sequences.presses or {name: name for name in conditions}, None
+    if isinstance(typed, str):
+        typed, counts = read_sequences(locate(typed))
+    presses = {name: elements_of(text) * sequences.repeats for name, text in typed.items()}
+    if all(is_single_finger(presses[name]) for name in conditions if name in presses):
+        raise InputError(
+            f"None of the conditions {listed(conditions)} is known as a sequence of several "
+            f"fingers. Give their presses in sequences.presses, as in {{{conditions[0]}: 135}}."
+        )
+    if unmatched := [name for name in presses if name not in conditions]:
+        warn(
+            f"sequences.presses has {listed(unmatched)}, which no subject has as a condition. "
+            "They count only as training."
+        )
+    if unlisted := [name for name in conditions if name not in presses]:
+        warn(f"Not analysed as sequences, since sequences.presses lacks them: {listed(unlisted)}.")
+    counts = sequences.training or counts or dict.fromkeys(presses, 1.0)
+    faults = [
+        f"sequences.training has '{name}', which is no sequence. {suggest(name, presses)}"
+        for name in counts
+        if name not in presses
+    ]
+    if uncounted := [n for n in presses if n not in counts and not is_single_finger(presses[n])]:
+        faults.append(
+            f"sequences.training lacks {listed(uncounted)}. Give each sequence a number, and 0 to "
+            "those that were not practised."
+        )
+    if faults:
+        raise InputError(" ".join(faults))
+    return presses, [(presses[name], counts[name]) for name in presses if name in counts]
+
+
+def model_files(settings: Pcm, locate: Callable[[str], Path]) -> dict[str, Path]:
+    """The `files` of a `Design`."""
+    return {typed: locate(typed) for model in settings.models.values() for typed in model.files}
 
 
 def measures_fingers(settings: Pcm) -> bool:
