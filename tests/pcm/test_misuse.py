@@ -129,7 +129,7 @@ def test_a_bare_moment_is_doubted_only_where_its_order_could_be_another():
 
 
 def test_labels_that_do_not_fit_are_refused():
-    with pytest.raises(InputError, match=r"models\['m'\]` lacks the condition ring.*pinky"):
+    with pytest.raises(InputError, match=r"models\['m'\]` has no row named ring.*pinky"):
         pcm.compare_models(
             GROUP, {"m": labelled(G).rename({"ring": "pinky"}).rename(columns={"ring": "pinky"})}
         )

@@ -26,9 +26,9 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     request, settings = survey.request, survey.settings.pcm
     found: dict[str, Any] = {"designs": {}, "contrasts": {}}
     known = ordered(name for task in survey.tasks for name in survey.conditions(task))
-    if request.kind not in ("bids", "patterns") or request.level == "participant":
-        return found
-    if not known or not survey.reaches("pcm"):
+    mapped = survey.settings.searchlight.pcm and survey.reaches("searchlight")
+    compared = request.level != "participant" and survey.reaches("pcm")
+    if request.kind not in ("bids", "patterns") or not known or not (mapped or compared):
         return found
     with _about(survey, "pcm"):
         added_mixtures(settings)

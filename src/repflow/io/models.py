@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.errors import InputError, listed
+from repflow._labels import positions
+from repflow.errors import InputError
 from repflow.io.tables import column_key, read_matrix, read_table
 from repflow.io.text import read_text
-from repflow.patterns.labels import matched
 
 # What spreadsheets make of presses: 135.0, 1.35E+11, 5/3/2001, 2001-03-05 and 5-Mar.
 _REFORMATTED = re.compile(
@@ -22,22 +22,10 @@ _REFORMATTED = re.compile(
 )
 
 
-def _positions(path: Path, side: str, present: list[str], wanted: Sequence[str]) -> list[int]:
-    found = matched(present, wanted)
-    if absent := [name for name, index in zip(wanted, found, strict=True) if index is None]:
-        spare = [name for index, name in enumerate(present) if index not in found]
-        hint = f" It has {listed(spare)} instead." if spare else ""
-        raise InputError(
-            f"{path} has no {side} named {listed(absent)}.{hint} Give it a {side} for each, or "
-            "list fewer under the analysis's `conditions`."
-        )
-    return [index for index in found if index is not None]
-
-
 def read_square(path: Path, names: Sequence[str]) -> NDArray[np.float64]:
     """The rows and columns of a table that have these names, in their order."""
     rows, columns, values = read_matrix(path, square=True)
-    chosen = _positions(path, "row", rows, names), _positions(path, "column", columns, names)
+    chosen = positions(rows, names, str(path)), positions(columns, names, str(path), "column")
     return values[np.ix_(*chosen)]
 
 
@@ -49,7 +37,7 @@ def read_features(paths: Sequence[Path], conditions: Sequence[str]) -> NDArray[n
     features = np.zeros((len(paths), len(conditions), len(names)))
     for own, path, (rows, columns, values) in zip(features, paths, tables, strict=True):
         own[:, [names.index(name) for name in columns]] = values[
-            _positions(path, "row", rows, conditions)
+            positions(rows, conditions, str(path))
         ]
     return features
 

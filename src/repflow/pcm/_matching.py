@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from repflow import _arguments
+from repflow._labels import positions
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, warn
-from repflow.patterns.labels import positions
 from repflow.pcm.models import FixedModel, FreeModel, Model, ParametricModel, checked_moment
 from repflow.pcm.statistics import Order, Statistics
 
@@ -25,7 +25,7 @@ def matched_model(name: str, value: Any, order: Order) -> Model:
     if model.conditions == conditions:
         return model
     if model.conditions:
-        return model._rearranged(positions(name, model.conditions, conditions), conditions)
+        return model._rearranged(positions(model.conditions, conditions, f"`{name}`"), conditions)
     if model.n_conditions != len(conditions):
         raise InputError(
             f"`{name}` has {model.n_conditions} conditions and the patterns {len(conditions)}. "

@@ -14,11 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repflow import _arguments
+from repflow._labels import Names, axis_names, labelled_square, positions
 from repflow.arrays import Array
 from repflow.errors import InputError, listed
-from repflow.patterns.labels import labelled_square, labels_of, positions
 
-Names = tuple[str, ...]
 #: Rounding in a typed table may leave eigenvalues this far below zero, relative to the largest.
 ROUNDING = 1e-3
 
@@ -167,10 +166,13 @@ class FeatureModel(ParametricModel):
     def __init__(self, features: Sequence[ArrayLike], names: Sequence[str] | None = None) -> None:
         given, names = _listed("features", features, names)
         shape = ("conditions", "features")
-        parts = [(_arguments.numbers("features", A, shape), _side(A, "index")) for A in given]
+        parts = [
+            (_arguments.numbers("features", A, shape), axis_names("features", A, "index"))
+            for A in given
+        ]
         self.conditions, orders = _common_order("features", parts)
         sets = [A[order] for (A, _), order in zip(parts, orders, strict=True)]
-        headers = [_side(A, "columns") or () for A in given]
+        headers = [axis_names("features", A, "columns") or () for A in given]
         if all(headers):
             known = list(dict.fromkeys(name for header in headers for name in header))
             places = (np.equal.outer(header, known) for header in headers)
@@ -363,26 +365,17 @@ def moment_over(name: str, value: Any, conditions: Sequence[str]) -> Array:
     """The argument `name` as a G of these conditions: by its labels, or else as it stands."""
     G, labels = _labelled_moment(name, value)
     if labels:
-        return _square_rows(G, positions(name, labels, conditions))
+        return _square_rows(G, positions(labels, conditions, f"`{name}`"))
     if len(G) != len(conditions):
         raise InputError(f"`{name}` has {len(G)} rows. Give one for each of {listed(conditions)}.")
     return G
 
 
 def _labelled_moment(name: str, value: Any) -> tuple[Array, Names | None]:
-    if (sides := labels_of(name, value)) is None:
+    if not hasattr(value, "columns"):
         return checked_moment(value, f"`{name}`"), None
-    return checked_moment(labelled_square(name, value, sides[0]), f"`{name}`"), tuple(sides[0])
-
-
-def _side(features: Any, side: str) -> Names | None:
-    """A data frame's `index` or `columns`, unless they are pandas' own numbering."""
-    names = getattr(features, side) if hasattr(features, "columns") else None
-    if names is None or (
-        type(names).__name__ == "RangeIndex" and (names.start, names.step) == (0, 1)
-    ):
-        return None
-    return tuple(_arguments.labels("features", names))
+    G, labels = labelled_square(name, value)
+    return checked_moment(G, f"`{name}`"), labels
 
 
 def checked_moment(matrix: ArrayLike, what: str = "G") -> Array:
@@ -461,7 +454,7 @@ def _common_order(
     if len(labelled) < len(parts):
         raise InputError(f"Only some of `{name}` have labels. Give all as data frames, or none.")
     common = min(labelled, key=len)
-    return common, [positions(name, labels, common) for labels in labelled]
+    return common, [positions(labels, common, f"One of `{name}`") for labels in labelled]
 
 
 def _named(names: Sequence[str] | None, count: int) -> Sequence[str]:
