@@ -68,6 +68,7 @@ class Design:
     regressors: tuple[Regressor, ...]
     drift: Array
     tr: float
+    conditions: tuple[Condition, ...] = ()
 
     @property
     def volumes(self) -> int:
@@ -117,7 +118,8 @@ def design_matrix(
     columns += _confound_columns(confounds or {}, drift, label)
     columns.append((Regressor("constant", "constant"), np.ones(volumes)))
     matrix = np.column_stack([values for _, values in columns])
-    design = Design(matrix, tuple(regressor for regressor, _ in columns), drift, tr)
+    regressors = tuple(regressor for regressor, _ in columns)
+    design = Design(matrix, regressors, drift, tr, tuple(conditions))
     _require_full_rank(design, label)
     return design
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.glm.contrasts import contrast_weights
-from repflow.glm.design import Regressor
+from repflow.glm.design import Design, Regressor
+from repflow.glm.order import order_repetition
 from repflow.inputs.design import ERROR, RunInputs, read_design
 from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
@@ -19,7 +20,7 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     if not survey.reaches("glm"):
         return {}
     settings = survey.settings.glm
-    found: dict[str, Any] = {"mask": None, "runs": {}, "regressors": {}}
+    found: dict[str, Any] = {"mask": None, "runs": {}, "regressors": {}, "same_order": {}}
     if settings.mask:
         found["mask"] = survey.path(settings.mask)
         with survey.checking():
@@ -30,26 +31,34 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
         without_pattern |= {ERROR} if settings.correct_column else set()
         conditions[:] = [name for name in conditions if name not in without_pattern]
         with survey.checking():
-            found["runs"][task], found["regressors"][task] = _find_task(survey, task)
+            for key, value in _find_task(survey, task).items():
+                found[key][task] = value
     return found
 
 
-def _find_task(survey: SubjectSurvey, task: str) -> tuple[list[dict[str, Any]], list[str]]:
+def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
     runs = [run for run in survey.runs if run.task == task]
-    described, regressors = [], {}
+    described, designs = [], {}
     for run in runs:
         with survey.checking():
             if description := _describe(survey, run):
                 described.append(description)
-                regressors[run.file.stem] = _regressors(survey, run, description["design"])
-    if len(regressors) < len(runs):  # the cause is among the problems already
-        return described, []
+                designs[run.file.stem] = _design(survey, run, description["design"])
+    if len(designs) < len(runs):  # the cause is among the problems already
+        return {"runs": described, "regressors": []}
+    regressors = {stem: design.regressors for stem, design in designs.items()}
     _check_conditions(survey, task, regressors)
     _check_wildcards(survey, [run["design"]["confounds"] for run in described], regressors)
     names = _task_regressors(survey, regressors)
     _check_modulators(survey, task, names)
     _check_contrasts(survey, task, names)
-    return described, names
+    order = order_repetition(list(designs.values()))
+    stems = list(designs)
+    repeated = {
+        "likeness": order.likeness,
+        "runs": [[stems[r] for r in g] for g in order.identical],
+    }
+    return {"runs": described, "regressors": names, "same_order": order.repeats and repeated}
 
 
 def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
@@ -91,14 +100,14 @@ def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:
     return from_preprocessing
 
 
-def _regressors(survey: SubjectSurvey, run: Run, design: dict[str, Any]) -> tuple[Regressor, ...]:
+def _design(survey: SubjectSurvey, run: Run, design: dict[str, Any]) -> Design:
     """Build the design, less the columns that earlier jobs have yet to write."""
     inputs, settings = RunInputs(**design), survey.settings.glm
     if not isinstance(inputs.confounds, Path):
         inputs = replace(inputs, confounds=None)
     if run.events and not isinstance(inputs.events, Path):
         inputs = replace(inputs, events=run.events)
-    return read_design(inputs, settings, pending=_pending_columns(survey)).regressors
+    return read_design(inputs, settings, pending=_pending_columns(survey))
 
 
 def _pending_columns(survey: SubjectSurvey) -> list[str]:
@@ -172,10 +181,40 @@ def _check_contrasts(survey: SubjectSurvey, task: str, names: list[str]) -> None
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
+    """`same_order` has, by task, the subjects whose runs repeat an order of trials."""
+    _check_named_conditions(survey)
+    return {"same_order": {task: _repeating_subjects(survey, task) for task in survey.tasks}}
+
+
+def _repeating_subjects(survey: StudySurvey, task: str) -> list[str]:
+    repeating = {
+        subject: found
+        for subject, manifest in survey.manifests.items()
+        if (found := manifest.get("glm", {}).get("same_order", {}).get(task))
+    }
+    if repeating:
+        subject, first = next(iter(repeating.items()))
+        example = (
+            f"{listed(first['runs'][0])} have the same order"
+            if first["runs"]
+            else f"in sub-{subject}, the conditions' regressors correlate "
+            f"{first['likeness']:.2f} between runs"
+        )
+        warn(
+            f"Task {task}: the runs of {listed(map('sub-{}'.format, repeating), 50)} repeat an "
+            f"order of trials ({example}). Drift and carry-over then recur in each run and pass "
+            "for patterns, so findings carry the caveat same_order. No analysis removes this: "
+            "set glm.high_pass, list events with a fixed place, such as cues or rest, under "
+            "glm.nuisance or glm.ignore, and check that no events file is a copy of another."
+        )
+    return list(repeating)
+
+
+def _check_named_conditions(survey: StudySurvey) -> None:
     """A condition that the config names and no events file has is a typo."""
     runs = [run for manifest in survey.manifests.values() for run in manifest["runs"]]
     if not runs or not all(run["conditions"] for run in runs):
-        return {}
+        return
     settings = survey.settings.glm
     known = sorted({name for run in runs for name in run["conditions"]}, key=natural_order)
     known += [ERROR] if settings.correct_column else []
@@ -188,4 +227,3 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
                     f"{survey.request.config}: glm.{key} has '{name}', which is in no events "
                     f"file. {suggest(name, known)}"
                 )
-    return {}

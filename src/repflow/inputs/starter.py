@@ -106,7 +106,7 @@ def _first_level(column: str, conditions: list[str]) -> Iterator[str]:
     yield f"  # Conditions: {listed(map(_quoted, conditions), most=40)}"
     yield f"  condition_column: {_quoted(column)}"
     yield "  noise: fast  # fast | ar1 | rwls | ols"
-    yield "  high_pass: null  # seconds; set about 128 with strong drift, or any noise but fast"
+    yield "  high_pass: 128  # seconds; drift can pass for a pattern. null is no filter"
 
 
 def _regions(dataset: Dataset) -> Iterator[str]:
