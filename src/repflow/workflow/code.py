@@ -1,48 +1,60 @@
-"""Hashes of the code behind each rule, so that new code reruns it and a reinstall does not."""
+"""Hashes of the code behind each rule, so that only code which it can reach reruns it."""
 
 import hashlib
-import re
+import os
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from repflow.io.text import write_text
 from repflow.resources import PACKAGE, PIPELINE
 
-_IMPORT = re.compile(r"^\s*from (repflow[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_ASSET = re.compile(r"\"([\w.]+\.(?:html|css|js))\"")
-# These lead to every topic's settings, of which a rule uses only some.
-_CARRIERS = ("repflow.settings", "repflow.workflow.job")
+#: Names the folder of caches to every process of a run.
+_CACHE_VARIABLE = "REPFLOW_CACHE"
 
 
 @cache
 def code_hash(rule: str, settings_files: frozenset[Path]) -> str:
-    """A hash of a rule's script, all that it imports however indirectly, and its settings' code."""
-    waiting, seen = list(PIPELINE.glob(f"scripts/*/{rule}.py")), set()
-    while waiting:
-        if (path := waiting.pop()) not in seen:
-            seen.add(path)
-            waiting += _used_by(path)
-    return _hash(seen | settings_files)
+    """A hash of what a rule's script does, with all that it can reach and its settings' code."""
+    files = _sources()
+    (script,) = (name for name in files if name.startswith("scripts/") and Path(name).stem == rule)
+    topics = sorted(f"repflow/settings/{path.name}" for path in settings_files)
+    # Reading the code takes seconds, and every cluster job needs the answer.
+    folder = os.environ.get(_CACHE_VARIABLE)
+    key = _hash([files[script], *map(str.encode, [script, *topics])])
+    saved = Path(folder or "", f"code-{library_stamp()}", key)
+    with suppress(OSError):
+        if folder and (known := saved.read_text()):
+            return known
+
+    from repflow.workflow._reach import Reach
+
+    digest = Reach(files, script, topics).digest()
+    if folder:
+        with suppress(OSError):
+            write_text(saved, digest)
+    return digest
 
 
 @cache
 def library_stamp() -> str:
-    """A hash of the whole library."""
-    return _hash(set(PACKAGE.rglob("*.py")))
+    """A hash of every byte of the library."""
+    library = sorted(item for item in _sources().items() if item[0].startswith("repflow/"))
+    return _hash([part for name, content in library for part in (name.encode(), content)])
 
 
-def _hash(paths: set[Path]) -> str:
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in paths)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+def _hash(contents: list[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(c).digest() for c in contents)).hexdigest()[:16]
 
 
 @cache
-def _used_by(path: Path) -> list[Path]:
-    source = path.read_text(encoding="utf-8") if path.suffix == ".py" else ""
-    files = [path.with_name(asset) for asset in _ASSET.findall(source)]
-    for module, names in _IMPORT.findall(source):
-        if not module.startswith(_CARRIERS):
-            base = PACKAGE.parent.joinpath(*module.split("."))
-            for stem in (base, *(base / name for name in re.findall(r"\w+", names))):
-                files += [stem.with_suffix(".py"), stem / "__init__.py"]
-    # The package's own __init__ holds only the version number.
-    return [file for file in files if file.is_file() and file != PACKAGE / "__init__.py"]
+def _sources() -> dict[str, bytes]:
+    files = {}
+    for top in (PACKAGE, PIPELINE / "scripts"):
+        for folder, folders, names in os.walk(top):
+            folders[:] = [name for name in folders if name not in ("__pycache__", "pipeline")]
+            place = Path(folder).relative_to(top.parent).as_posix()
+            for name in names:
+                if not name.startswith("."):
+                    files[f"{place}/{name}"] = Path(folder, name).read_bytes()
+    return files
