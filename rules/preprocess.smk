@@ -1,4 +1,4 @@
-# Preprocessing: a reference for each subject, a job for each run, and the quality of both.
+# Preprocessing: a reference for each subject and task, a job for each run, and the quality of both.
 
 
 include: "common/preprocess.smk"
@@ -21,10 +21,29 @@ rule reference:
         "../scripts/preprocess/reference.py"
 
 
+rule task_reference:
+    input:
+        image=rules.reference.output.image,
+        transform=rules.reference.output.transform,
+    output:
+        image="sub-{subject}/anat/sub-{subject}_task-{task}_boldref.nii.gz",
+        transform="sub-{subject}/anat/sub-{subject}_task-{task}_from-boldref_to-T1w_mode-points_xfm.txt",
+    log:
+        "logs/task_reference/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/preprocess.yaml"
+    resources:
+        mem_mb=study.memory(preprocess_bytes),
+        runtime=study.minutes(preprocess_seconds),
+    params:
+        recipe=study.recipe("task_reference", given=preprocess_reference),
+    script:
+        "../scripts/preprocess/task_reference.py"
+
+
 rule preprocess:
     input:
-        reference=rules.reference.output.image,
-        transform=rules.reference.output.transform,
+        outputs_in(preprocess_run),
     output:
         bold="sub-{subject}/{run}_desc-preproc_bold.nii.gz",
         confounds="sub-{subject}/{run}_desc-confounds_timeseries.tsv",
@@ -65,7 +84,7 @@ rule quality:
         outputs_in(quality_given),
     output:
         table="sub-{subject}/quality/sub-{subject}_task-{task}_quality.tsv",
-        section="figures/sub-{subject}_task-{task}_quality.json",
+        measures=QUALITY_MEASURES,
     log:
         "logs/quality/sub-{subject}_task-{task}.log",
     conda:
@@ -79,12 +98,31 @@ rule quality:
         "../scripts/preprocess/quality.py"
 
 
+rule quality_section:
+    input:
+        outputs_in(quality_section_given),
+        table=rules.quality.output.table,
+        measures=QUALITY_MEASURES,
+    output:
+        section="figures/sub-{subject}_task-{task}_quality.json",
+    log:
+        "logs/quality_section/sub-{subject}_task-{task}.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 24 * size.voxels * size.runs),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("quality_section", given=quality_section_given),
+    script:
+        "../scripts/preprocess/quality_section.py"
+
+
 rule quality_summary:
     input:
         tables=study.each_subject(rules.quality.output.table),
     output:
         table="group/task-{task}_quality.tsv",
-        section="figures/task-{task}_preprocessing.json",
     log:
         "logs/quality_summary/task-{task}.log",
     conda:
@@ -93,11 +131,32 @@ rule quality_summary:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
-        recipe=study.recipe(
-            "quality_summary", settings=["preprocess.source"], given=quality_summary_given
-        ),
+        recipe=study.recipe("quality_summary", given=lambda w: {"subjects": study.subjects(w.task)}),
     script:
         "../scripts/preprocess/quality_summary.py"
+
+
+rule preprocessing_section:
+    input:
+        outputs_in(preprocessing_section_given),
+        table=rules.quality_summary.output.table,
+    output:
+        section="figures/task-{task}_preprocessing.json",
+    log:
+        "logs/preprocessing_section/task-{task}.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe(
+            "preprocessing_section",
+            settings=["preprocess.source"],
+            given=preprocessing_section_given,
+        ),
+    script:
+        "../scripts/preprocess/preprocessing_section.py"
 
 
 if study.kind == "bids" and settings.preprocess.source == "builtin":
@@ -108,5 +167,5 @@ if study.kind == "bids" and settings.preprocess.reports_quality:
         "preprocess",
         subject=[rules.quality.output.table],
         group=[rules.quality_summary.output.table],
-        sections=[rules.quality_summary.output.section, rules.quality.output.section],
+        sections=[rules.preprocessing_section.output.section, rules.quality_section.output.section],
     )

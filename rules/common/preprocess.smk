@@ -1,5 +1,12 @@
 # What the rules of preprocess.smk are given, and what they cost.
 
+# Our own jobs keep each run's measures; those of other sources' runs are kept together.
+QUALITY_MEASURES = (
+    []
+    if settings.preprocess.source == "builtin"
+    else "sub-{subject}/quality/sub-{subject}_task-{task}_quality.npz"
+)
+
 
 def preprocess_found(wildcards):
     return study.manifest(wildcards.subject)["preprocess"]
@@ -7,20 +14,31 @@ def preprocess_found(wildcards):
 
 def preprocess_reference(wildcards):
     """Only the first run counts, so that adding a later one leaves the others as they are."""
-    found, first = preprocess_found(wildcards), study.runs(wildcards.subject)[0]
+    found = preprocess_found(wildcards)
+    first = study.runs(wildcards.subject, wildcards.get("task"))[0]
     return {
-        "run": found["acquisitions"][first["id"]] | {"slices": None},
+        "run": found["acquisitions"][first["id"]] | {"slices": None, "start_time": None},
         "t1w": found["t1w"] if settings.preprocess.coregister else None,
     }
 
 
-def preprocess_run(wildcards):
-    found = preprocess_found(wildcards)
+def preprocess_target(subject, task):
+    """The files of the reference to which a task's runs are aligned."""
+    leads = task == study.runs(subject)[0]["task"]
+    files = (rules.reference if leads else rules.task_reference).output
     return {
-        "run": found["acquisitions"][wildcards.run],
-        "task": study.run(wildcards.subject, wildcards.run)["task"],
-        "reference_time": found["ready"][wildcards.run]["reference_time"],
-        "is_reference": wildcards.run == study.runs(wildcards.subject)[0]["id"],
+        "reference": made(files.image.format(subject=subject, task=task)),
+        "transform": made(files.transform.format(subject=subject, task=task)),
+    }
+
+
+def preprocess_run(wildcards):
+    subject, task = wildcards.subject, study.run(wildcards.subject, wildcards.run)["task"]
+    return preprocess_target(subject, task) | {
+        "run": preprocess_found(wildcards)["acquisitions"][wildcards.run],
+        "task": task,
+        "leads_subject": wildcards.run == study.runs(subject)[0]["id"],
+        "leads_task": wildcards.run == study.runs(subject, task)[0]["id"],
     }
 
 
@@ -38,7 +56,6 @@ def quality_given(wildcards):
     found, subject = preprocess_found(wildcards), wildcards.subject
     runs, ours = study.runs(subject, wildcards.task), settings.preprocess.source == "builtin"
     measures = rules.preprocess.output.quality
-    surfaces = rules.surfaces.output.white, rules.surfaces.output.pial
     return {
         "measured": [
             [run["stem"], made(measures.format(subject=subject, run=run["id"]))]
@@ -46,6 +63,14 @@ def quality_given(wildcards):
             if ours
         ],
         "ready": [[run["stem"], found["ready"][run["id"]]] for run in runs if not ours],
+    }
+
+
+def quality_section_given(wildcards):
+    found, subject = preprocess_found(wildcards), wildcards.subject
+    surfaces = rules.surfaces.output.white, rules.surfaces.output.pial
+    return {
+        "measured": quality_given(wildcards)["measured"],
         "t1w": found.get("t1w_in_space", found["t1w"]),
         "surfaces": [
             [made(path.format(subject=subject, hemi=hemi)) for path in surfaces]
@@ -54,7 +79,7 @@ def quality_given(wildcards):
     }
 
 
-def quality_summary_given(wildcards):
+def preprocessing_section_given(wildcards):
     subjects = study.subjects(wildcards.task)
     found = [study.manifest(subject)["preprocess"] for subject in subjects]
     acquired = [
@@ -65,10 +90,12 @@ def quality_summary_given(wildcards):
     ]
     steps = {
         "discarded": settings.preprocess.discard_volumes,
+        "discarded_last": settings.preprocess.discard_last,
         "spaces": sorted({of_subject["space"] for of_subject in found}),
         "slice_timing": sum(bool(run["slices"]) for run in acquired),
         "distortion": sum(bool(run["field"]) for run in acquired),
         "coregistration": sum(bool(run["t1w"]) for run in acquired)
         * settings.preprocess.coregister,
     }
-    return {"subjects": subjects, "steps": steps}
+    targets = [preprocess_target(subject, wildcards.task) for subject in subjects if acquired]
+    return {"references": [target["reference"] for target in targets], "steps": steps}

@@ -2,28 +2,36 @@
 
 import numpy as np
 
-from repflow.io.anatomy import read_anatomy
-from repflow.io.quality import measure_run, write_confounds, write_quality
+from repflow.analyses.quality import confounds, measure_run
+from repflow.io.anatomy import has_own_view, read_anatomy
+from repflow.io.frames import write_frame
+from repflow.io.quality import write_quality
 from repflow.io.runs import read_raw_run, write_corrected_run
 from repflow.io.text import update_sidecar
 from repflow.preprocess.geometry import rigid_parameters
 from repflow.preprocess.quality import RunQuality
 from repflow.preprocess.run import correct_run
+from repflow.preprocess.screening import brainless_volumes, refuse_brainless_ends, sample_voxels
 from repflow.workflow.job import running
 
 with running() as job:
-    acquisition, reference = job.given["run"], read_anatomy(job.input.reference)
-    target = None if job.given["is_reference"] else reference
-    run = correct_run(read_raw_run(acquisition), target, job.threads)
-    affine = np.loadtxt(job.input.transform) @ reference.affine
-    signal, motion = (
-        measure_run(acquisition["bold"], run.data, affine),
-        rigid_parameters(run.motion),
+    given, acquisition = job.given, job.given["run"]
+    raw, reference = read_raw_run(acquisition), read_anatomy(given["reference"])
+    discarded = acquisition["discard"], acquisition["discard_last"]
+    refuse_brainless_ends(
+        acquisition["bold"], brainless_volumes(sample_voxels(raw.data)), *discarded
     )
+    is_reference = given["leads_subject"] or (
+        given["leads_task"] and has_own_view(given["reference"])
+    )
+    run = correct_run(raw, None if is_reference else reference, job.threads)
+    affine = np.loadtxt(given["transform"]) @ reference.affine
+    signal = measure_run(acquisition["bold"], run.data, affine)
+    motion = rigid_parameters(run.motion)
     write_corrected_run(job.output.bold, run.data, affine, acquisition["tr"], signal)
-    start = job.given["reference_time"]
+    start = acquisition["start_time"]
     sidecar = {
-        "TaskName": job.given["task"],
+        "TaskName": given["task"],
         "RepetitionTime": acquisition["tr"],
         "NumberOfVolumesDiscardedByUser": acquisition["discard"],
         "SkullStripped": False,
@@ -31,6 +39,6 @@ with running() as job:
         "SliceTimingCorrected": start is not None,
     }
     update_sidecar(job.output.bold, sidecar if start is None else sidecar | {"StartTime": start})
-    write_confounds(job.output.confounds, motion, signal)
+    write_frame(job.output.confounds, confounds(motion, signal))
     quality = RunQuality(signal, affine, motion, run.match, run.coverage, run.distorted)
     write_quality(job.output.quality, quality)

@@ -1,17 +1,18 @@
-"""One subject's quality measures, flags and figures."""
+"""One subject's quality measures and flags."""
 
-from repflow.io.anatomy import read_anatomy
-from repflow.io.quality import COLUMNS, measure_ready_run, read_quality
-from repflow.io.surfaces import read_cortex
-from repflow.io.tables import write_table
-from repflow.report.quality import flagged_rows, quality_section
+from repflow.analyses.quality import measure_run, quality_table
+from repflow.io.frames import write_frame
+from repflow.io.quality import read_quality, read_ready_run, write_qualities
+from repflow.preprocess.quality import RunQuality
 from repflow.workflow.job import running
 
 with running() as job:
     runs = {stem: read_quality(path) for stem, path in job.given["measured"]}
-    runs |= {stem: measure_ready_run(ready) for stem, ready in job.given["ready"]}
-    rows = flagged_rows(runs)
-    write_table(job.output.table, (vars(job.wildcards) | row for row in rows), COLUMNS)
-    t1w = job.given["t1w"] and read_anatomy(job.given["t1w"])
-    cortices = [read_cortex(*files) for files in job.given["surfaces"]]
-    quality_section(job.output.section, runs, rows, job.output.table, t1w, cortices).save()
+    for stem, ready in job.given["ready"]:
+        image, brain, motion = read_ready_run(ready)
+        signal = measure_run(ready["bold"], image.data, image.affine, brain)
+        runs[stem] = RunQuality(signal, image.affine, motion)
+        del image  # or two runs would be in memory at once
+    if job.given["ready"]:
+        write_qualities(job.output.measures, runs)
+    write_frame(job.output.table, quality_table(runs, job.wildcards.subject, job.wildcards.task))

@@ -6,11 +6,11 @@ import pytest
 from preprocess import scanner
 from scipy.spatial import ConvexHull
 
+from repflow.analyses.quality import flagged_rows
 from repflow.errors import InputError, InputWarning
 from repflow.io.images import read_image
 from repflow.io.runs import read_raw_run, write_corrected_run
 from repflow.preprocess.quality import RunQuality, framewise_displacement, measure_signal
-from repflow.report.quality import flagged_rows
 from repflow.report.quality_images import alignment_figure
 from repflow.surface.mesh import Cortex
 

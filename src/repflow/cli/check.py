@@ -10,7 +10,7 @@ from repflow.stages import STAGES
 
 
 def add_commands(commands: Any) -> None:
-    purpose = "list what would be analysed, and every problem; reads only the runs' headers"
+    purpose = "list what would be analysed, and every problem; reads only the start of each run"
     parser = commands.add_parser("check", help=purpose, description=purpose)
     parser.add_argument("bids", metavar="BIDS", type=Path, help="the dataset's root folder")
     parser.add_argument("--config", metavar="FILE", type=Path, help="settings, in YAML")

@@ -26,6 +26,7 @@ def describe(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
             "bold": run.file.path,
             "tr": run.tr,
             "discard": survey.settings.preprocess.discard_volumes,
+            "discard_last": survey.settings.preprocess.discard_last,
             "slices": None,
             "field": fields.get(run.id),
         }

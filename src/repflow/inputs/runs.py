@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError, listed, warn
+from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.survey import Run, SubjectSurvey
-from repflow.io.bids import ENTITIES, BidsFile, entity_value
+from repflow.io import fmriprep
+from repflow.io.bids import ENTITIES, BidsFile, Dataset, entity_value
 from repflow.io.events import read_events
 from repflow.io.images import read_header
 from repflow.ordering import natural_order
@@ -70,15 +73,23 @@ def _reads_raw_images(survey: SubjectSurvey) -> bool:
 
 def _selected_files(survey: SubjectSurvey) -> list[BidsFile]:
     settings, files = survey.settings, []
-    for file in survey.dataset.files(survey.subject, "func", "bold"):
-        if not is_selected(file, settings):
-            continue
-        if any(is_named(file, parts) for parts in settings.exclude.runs):
+    for file, pieces in _scans(survey):
+        if any(is_named(piece, parts) for piece in pieces for parts in settings.exclude.runs):
             warn(f"{file.stem} is left out, as exclude.runs asks.")
         else:
             files.append(file)
     sessions = settings.select.get("session")
     return sorted(files, key=lambda file: sessions.index(file.entities["ses"]) if sessions else 0)
+
+
+def _scans(survey: SubjectSurvey) -> list[tuple[BidsFile, list[BidsFile]]]:
+    """The selected files, each with all the files that it stands for."""
+    every = survey.dataset.files(survey.subject, "func", "bold")
+    files = [file for file in every if is_selected(file, survey.settings)]
+    if not _reads_raw_images(survey):
+        with suppress(InputError):  # a missing folder is named with the runs that it lacks
+            return fmriprep.scans(Dataset(fmriprep_folder(survey)), files)
+    return [(file, [file]) for file in files]
 
 
 def _read_run(survey: SubjectSurvey, file: BidsFile) -> Run:
@@ -101,8 +112,7 @@ def _read_run(survey: SubjectSurvey, file: BidsFile) -> Run:
     with survey.checking():
         run.metadata = survey.dataset.metadata(file)
         run.tr = _repetition_time(run)
-        if run.metadata.get("DelayTime"):
-            raise _sparse(run, "DelayTime")
+        run.delay = _delay(run, run.tr)
     with survey.checking():
         run.events = survey.dataset.partner(file, "events", ".tsv")
         if run.events and survey.reaches("glm"):
@@ -117,17 +127,24 @@ def _is_label(text: str) -> bool:
     return text.isascii() and text.replace("+", "").isalnum()
 
 
-def _sparse(run: Run, key: str) -> InputError:
-    return InputError(
-        f"{run.file.path} has sparse timing ({key}), which repflow does not model. "
-        "Leave it out with select or exclude.runs."
-    )
+def _delay(run: Run, tr: float) -> float:
+    delay = run.metadata.get("DelayTime") or 0
+    # Worked out from rounded slice times, it can come out a hair below zero.
+    if isinstance(delay, bool) or not isinstance(delay, int | float) or not -0.01 < delay < tr:
+        raise InputError(
+            f"{run.file.path}: DelayTime is {delay}, which is not within the TR of {tr:g} s. "
+            "Give it in seconds in the sidecar, and count it in RepetitionTime."
+        )
+    return max(float(delay), 0.0)
 
 
 def _repetition_time(run: Run) -> float:
     path, tr = run.file.path, run.metadata.get("RepetitionTime")
     if "VolumeTiming" in run.metadata and tr is None:
-        raise _sparse(run, "VolumeTiming")
+        raise InputError(
+            f"{path} has sparse timing (VolumeTiming), which repflow does not model. "
+            "Leave it out with select or exclude.runs."
+        )
     if isinstance(tr, bool) or not isinstance(tr, int | float):
         raise InputError(
             f"{path}: no sidecar gives a number as its RepetitionTime. "
@@ -148,8 +165,10 @@ def _repetition_time(run: Run) -> float:
 
 def _check_one_version(survey: SubjectSurvey, runs: list[Run]) -> None:
     task = runs[0].task
+    single = [run.file for run in runs if not isinstance(run.file, fmriprep.CombinedEchoes)]
     for name in (*VERSIONS, *PIECES):
-        values = sorted({run.file.entities.get(ENTITIES[name], "") for run in runs})
+        files = single if name == "echo" else [run.file for run in runs]
+        values = sorted({file.entities.get(ENTITIES[name], "") for file in files})
         if len(values) > 1 and (name in PIECES or name not in survey.settings.select):
             allow = "" if name in PIECES else ", or list them all if they are separate scans"
             survey.problem(

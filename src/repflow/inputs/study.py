@@ -8,6 +8,7 @@ from repflow.errors import InputError, collected_warnings, listed, suggest, warn
 from repflow.inputs import runs
 from repflow.inputs.survey import Request, StudySurvey, SubjectSurvey
 from repflow.io.bids import ENTITIES, Dataset
+from repflow.io.own_output import is_own_output
 from repflow.io.tables import read_table
 from repflow.settings import Settings
 
@@ -104,6 +105,10 @@ def _survey_subjects(study: StudySurvey, manifest_of: ManifestSource) -> None:
 
 
 def _chosen_subjects(study: StudySurvey, dataset: Dataset) -> list[str]:
+    if is_own_output(dataset.root):
+        raise InputError(
+            f"{dataset.root} holds repflow's own results. Give the BIDS dataset they came from."
+        )
     present = dataset.subjects()
     if not present:
         state = "has no sub-<label> folders" if dataset.root.is_dir() else "is not a folder"

@@ -40,6 +40,8 @@ class Run:
     tr: float | None = None
     events: Path | None = None
     conditions: dict[str, int] | None = None
+    #: Seconds at the end of each TR in which nothing is acquired.
+    delay: float = 0.0
 
     @property
     def task(self) -> str:

@@ -4,11 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from repflow.arrays import AnyArray
 from repflow.errors import InputError
-from repflow.io.images import read_image, read_volume
+from repflow.io.images import read_image, read_volume, write_image
+from repflow.io.text import read_json, sidecar_path, update_sidecar
 from repflow.preprocess.geometry import Volume
 from repflow.preprocess.normalise import Warp
 from repflow.resources import mni152_file
+
+#: In the sidecar of a task's reference: whether it is the task's own, or a copy of the subject's.
+OWN_VIEW = "OwnFieldOfView"
 
 
 def read_anatomy(path: Path) -> Volume:
@@ -18,6 +23,20 @@ def read_anatomy(path: Path) -> Volume:
     if data.max() <= max(data.min(), 0):
         raise InputError(f"{path} shows no head. Convert it again.")
     return Volume(data, image.affine)
+
+
+def write_reference(
+    path: Path, transform: Path, image: Volume, to_t1w: AnyArray, measures: dict[str, float]
+) -> None:
+    """Write a reference image, and its matrix to the T1w with the measures of that fit."""
+    write_image(path, image.data, image.affine)
+    np.savetxt(transform, to_t1w)
+    update_sidecar(transform, measures)
+
+
+def has_own_view(reference: Path) -> bool:
+    """Whether a reference image is that of a later task with its own field of view."""
+    return bool(read_json(sidecar_path(reference)).get(OWN_VIEW))
 
 
 def read_mni152() -> Volume:

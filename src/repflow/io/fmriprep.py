@@ -1,5 +1,6 @@
 """fMRIPrep's output: its folder, runs, anatomy and transforms."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,39 @@ def preprocessed_runs(derivative: Dataset, raw: BidsFile) -> dict[str, BidsFile]
     return {space_of(file): file for file in files if "space" in file.entities}
 
 
+@dataclass(frozen=True)
+class CombinedEchoes(BidsFile):
+    """One echo's raw file, which stands for the series that fMRIPrep combined from them all."""
+
+    @property
+    def stem(self) -> str:
+        return super().stem.replace(f"_echo-{self.entities['echo']}", "")
+
+
+def scans(derivative: Dataset, raw: list[BidsFile]) -> list[tuple[BidsFile, list[BidsFile]]]:
+    """A raw file for each preprocessed series, with all the files that it stands for.
+
+    Echoes and parts of a scan go together, unless fMRIPrep kept several of them apart.
+    """
+    pieces: dict[tuple[tuple[str, str], ...], list[BidsFile]] = {}
+    for file in raw:
+        scan = tuple(item for item in file.entities.items() if item[0] not in _MERGED_KEYS)
+        pieces.setdefault((*scan, ("", file.extension)), []).append(file)
+    found: list[tuple[BidsFile, list[BidsFile]]] = []
+    for files in pieces.values():
+        series: dict[Path, tuple[BidsFile, BidsFile]] = {}
+        for file in sorted(files, key=lambda file: file.entities.get("part", "mag") != "mag"):
+            if bold := next(iter(preprocessed_runs(derivative, file).values()), None):
+                series.setdefault(bold.path, (file, bold))
+        if len(series) > 1:
+            found += [(file, [file]) for file in files]
+            continue
+        file, bold = next(iter(series.values()), (files[0], files[0]))
+        is_combined = "echo" in file.entities and "echo" not in bold.entities
+        found.append((CombinedEchoes(**vars(file)) if is_combined else file, files))
+    return found
+
+
 def brain_mask(derivative: Dataset, raw: BidsFile, space: str) -> Path | None:
     """The run's brain mask in a space."""
     masks = _of_run(derivative, raw, "mask", "brain", NIFTI)
@@ -86,8 +120,17 @@ def confounds_table(derivative: Dataset, raw: BidsFile) -> Path | None:
     return tables[0] if tables else None
 
 
-def anatomy(derivative: Dataset, subject: str, space: str) -> dict[str, Any]:
-    """A subject's anatomical files; each is None where fMRIPrep wrote none.
+def anatomy_sessions(derivative: Dataset, subject: str) -> list[str | None]:
+    """The sessions with an anatomical reference of their own; None stands for the subject's."""
+    files = derivative.files(subject, "anat", "T1w")
+    references = (file for file in files if file.has({"desc": "preproc"}) and not space_of(file))
+    return list(dict.fromkeys(file.entities.get("ses") for file in references))
+
+
+def anatomy(
+    derivative: Dataset, subject: str, space: str, session: str | None = None
+) -> dict[str, Any]:
+    """A subject's anatomical files, or one session's; each is None where fMRIPrep wrote none.
 
     `t1w` is in T1w space, and `t1w_in_space` in that of the runs. `fsnative_to_t1w` and
     `t1w_to_space` are for `move_points`, and are named for the way they move points.
@@ -95,6 +138,7 @@ def anatomy(derivative: Dataset, subject: str, space: str) -> dict[str, Any]:
 
     def find(suffix: str, extensions: tuple[str, ...], where: str, **named: str) -> Path | None:
         files = derivative.files(subject, "anat", suffix, extensions)
+        named |= {"ses": session} if session else {}
         return next((f.path for f in files if f.has(named) and space_of(f) == where), None)
 
     def transform(points_from: str, points_to: str) -> Path | None:

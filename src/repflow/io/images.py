@@ -2,9 +2,10 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from repflow.io.text import require_file
 GRID_TOLERANCE_MM = 1e-3
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 _DAMAGE: Any = (OSError, EOFError, zlib.error, isal_zlib.error, ImageFileError, HeaderDataError)
+#: A part of an image: the start and stop along i, j, k and time.
+Window = Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,13 @@ class Header:
     @property
     def volumes(self) -> int:
         return math.prod(self.shape[3:])
+
+    def within(self, window: Window | None) -> "Header":
+        """The header of a part of the image."""
+        if window is None:
+            return self
+        corner = nib.affines.from_matvec(np.eye(3), [start for start, _ in window[:3]])
+        return Header(tuple(stop - start for start, stop in window), self.affine @ corner, self.tr)
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,7 @@ def _shape(image: Any) -> tuple[int, ...]:
     return space if volumes == 1 else (*space, volumes)
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, window: Window | None = None) -> Header:
     """An image's header, checked for truncation and for a doubtful position."""
     image = _open(path)
     shape, tr = _shape(image), None
@@ -94,7 +104,7 @@ def read_header(path: Path) -> Header:
         if len(shape) == 4:
             unit = _SECONDS_PER_UNIT.get(image.header.get_xyzt_units()[1], 1.0)
             tr = float(image.header.get_zooms()[3]) * unit or None
-    return Header(shape, np.array(image.affine, dtype=float), tr)
+    return Header(shape, np.array(image.affine, dtype=float), tr).within(window)
 
 
 def _check_complete(path: Path, image: Any) -> None:
@@ -129,22 +139,37 @@ def integer_step(path: Path) -> float | None:
     return float(stored.slope) if is_counted else None
 
 
-def read_image(path: Path, dtype: DTypeLike = np.float32, scaled: bool = True) -> Image:
-    """An image with three axes, or four when it has several volumes.
+def read_image(
+    path: Path, dtype: DTypeLike = np.float32, scaled: bool = True, window: Window | None = None
+) -> Image:
+    """An image with three axes, or four when it has several volumes or a `window` is asked for.
 
     Its scaling is applied, unless `scaled` is false, which suits an image with an `integer_step`.
     """
     image = _open(path)
     shape = _shape(image)
+    part = Header(shape, np.array(image.affine, dtype=float), None).within(window)
+    *box, kept = [slice(*span) for span in window] if window else [slice(None)] * 4
     with _damage_named(path):
         if not isinstance(image, nib.Nifti1Image):
-            data = np.asarray(image.dataobj, dtype=dtype).reshape(shape, order="F")
-            return Image(np.asfortranarray(data), np.array(image.affine, dtype=float))
-        data = np.empty(shape, dtype=dtype, order="F")
-        volumes = data.T.reshape(-1, math.prod(shape[:3]))
+            data = np.asarray(image.dataobj, dtype=dtype).reshape((*shape[:3], -1), order="F")
+            return Image(np.asfortranarray(data[*box, kept].reshape(part.shape)), part.affine)
+        data = np.empty(part.shape, dtype=dtype, order="F")
+        volumes = data.reshape((*part.shape[:3], -1), order="F")
+        wanted = range(math.prod(shape[3:]))[kept]
         for index, values in enumerate(_each_volume(path, image, scaled)):
-            volumes[index] = values
-    return Image(data, np.array(image.affine, dtype=float))
+            if index in wanted:
+                volumes[..., index - wanted.start] = values.reshape(shape[:3], order="F")[*box]
+    return Image(data, part.affine)
+
+
+def read_first_volumes(path: Path, count: int) -> NDArray[Any]:
+    """The start of a NIfTI run, unscaled, and turned so that its axes point right, front and up."""
+    image = _open(path)
+    with _damage_named(path):
+        volumes = np.array(list(islice(_each_volume(path, image, scaled=False), count)))
+    data = volumes.T.reshape((*_shape(image)[:3], -1), order="F")
+    return np.asarray(nib.apply_orientation(data, nib.io_orientation(image.affine)))
 
 
 def read_masked(path: Path, mask: NDArray[np.bool_]) -> NDArray[np.float32]:

@@ -1,5 +1,6 @@
 """A run's confounds table and quality measures on disk."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,10 @@ from typing import Any
 import numpy as np
 
 from repflow.arrays import AnyArray
-from repflow.errors import InputError
 from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.images import read_image, read_mask
-from repflow.io.tables import read_table, write_table
-from repflow.preprocess.quality import (
-    JERK_MM,
-    MOTION_COLUMNS,
-    RunQuality,
-    Signal,
-    framewise_displacement,
-    measure_signal,
-)
+from repflow.io.images import Image, read_image, read_mask
+from repflow.io.tables import read_table
+from repflow.preprocess.quality import JERK_MM, MOTION_COLUMNS, RunQuality, Signal
 
 COLUMNS = {
     **SUBJECT_COLUMN,
@@ -41,7 +34,7 @@ _MOTIONS = (
 #: The columns that every table of confounds has, under fMRIPrep's names.
 CONFOUNDS = {
     **{
-        name: f"{motion}, to the first run's first volume, as in SPM"
+        name: f"{motion}, to the reference run's first volume, as in SPM"
         for name, motion in zip(MOTION_COLUMNS, _MOTIONS, strict=True)
     },
     "framewise_displacement": "Summed absolute change in motion, mm, at a radius of 50 mm",
@@ -53,49 +46,51 @@ CONFOUNDS = {
 }
 
 
-def write_confounds(path: Path, motion: AnyArray, signal: Signal) -> None:
-    """Write a row for each kept volume: `CONFOUNDS`, and a column for each jerk of the head."""
-    jumps, change = framewise_displacement(motion), np.diff(motion, axis=0, prepend=np.nan)
-    outliers = np.flatnonzero(jumps > JERK_MM)
-    meaning = f"1 in one volume whose framewise displacement is above {JERK_MM} mm"
-    columns = CONFOUNDS | {f"motion_outlier{number:02}": meaning for number in range(len(outliers))}
-    marks = np.arange(len(jumps))[:, None] == outliers
-    measures = (jumps, signal.dvars, signal.global_signal)
-    values = np.column_stack([motion + 0.0, *measures, change, motion**2, change**2, marks])
-    write_table(path, (dict(zip(columns, row, strict=True)) for row in values.tolist()), columns)
-
-
 def write_quality(path: Path, quality: RunQuality) -> None:
     """Keep a run's measures, so that the report need not read the run again."""
-    arrays = vars(quality.signal) | vars(quality)
-    np.savez(path, **{k: v for k, v in arrays.items() if k != "signal" and v is not None})
+    np.savez(path, **_arrays(quality))
 
 
 def read_quality(path: Path) -> RunQuality:
     """What `write_quality` wrote."""
     with np.load(path) as file:
-        arrays = {name: file[name][()] for name in file}
+        return _quality({name: file[name][()] for name in file})
+
+
+def write_qualities(path: Path, runs: Mapping[str, RunQuality]) -> None:
+    """Keep the measures of several runs, by their names."""
+    arrays = {f"{name}/{k}": v for name, run in runs.items() for k, v in _arrays(run).items()}
+    np.savez(path, **arrays)
+
+
+def read_qualities(path: Path) -> dict[str, RunQuality]:
+    """What `write_qualities` wrote."""
+    runs: dict[str, dict[str, Any]] = {}
+    with np.load(path) as file:
+        for key in file:
+            name, _, measure = key.rpartition("/")
+            runs.setdefault(name, {})[measure] = file[key][()]
+    return {name: _quality(arrays) for name, arrays in runs.items()}
+
+
+def _arrays(quality: RunQuality) -> dict[str, Any]:
+    arrays = vars(quality.signal) | vars(quality)
+    return {name: value for name, value in arrays.items() if name != "signal" and value is not None}
+
+
+def _quality(arrays: dict[str, Any]) -> RunQuality:
     return RunQuality(Signal(**{f.name: arrays.pop(f.name) for f in fields(Signal)}), **arrays)
 
 
-def measure_ready_run(ready: dict[str, Any]) -> RunQuality:
-    """The quality of a run that was preprocessed elsewhere, with its motion if that is known."""
-    image, motion = read_image(ready["bold"]), None
-    brain = ready["mask"] and read_mask(ready["mask"], image)
-    signal = measure_run(ready["bold"], image.data[..., ready["skip"] :], image.affine, brain)
+def read_ready_run(ready: dict[str, Any]) -> tuple[Image, AnyArray | None, AnyArray | None]:
+    """What is kept of a run from elsewhere, with its brain mask and motion if those are known."""
+    window = ready.get("window")
+    image, motion = read_image(ready["bold"], window=window), None
+    if window is None:
+        image = Image(image.data[..., ready["skip"] :], image.affine)
     if ready["confounds"]:
         table = read_table(ready["confounds"])
         if all(name in table for name in MOTION_COLUMNS):
             motion = np.column_stack([table.numbers(name) for name in MOTION_COLUMNS])
-            motion = motion[ready["skip"] :]
-    return RunQuality(signal, image.affine, motion)
-
-
-def measure_run(
-    path: Path, data: AnyArray, affine: AnyArray, brain: AnyArray | None = None
-) -> Signal:
-    """`measure_signal`, with the file named if there is nothing to measure."""
-    try:
-        return measure_signal(data, affine, brain)
-    except InputError as error:
-        raise InputError(f"{path}: {error} Look at the run, or use exclude.runs.") from None
+            motion = motion[ready["skip"] :][: image.shape[3]]
+    return image, ready["mask"] and read_mask(ready["mask"], image), motion

@@ -22,7 +22,8 @@ def read_raw_run(acquisition: dict[str, Any]) -> RawRun:
     """A run's kept volumes, from what `repflow.inputs.acquisition.describe` gave."""
     path, slices, field = acquisition["bold"], acquisition["slices"], acquisition["field"]
     image = read_image(path)
-    data = image.data[..., acquisition["discard"] :]
+    first, last = acquisition["discard"], acquisition.get("discard_last", 0)
+    data = image.data[..., first : image.shape[3] - last]
     spoilt = [volume for volume in data.T if not np.isfinite(volume).all()]
     for volume in spoilt:
         np.nan_to_num(volume, copy=False, posinf=0, neginf=0)

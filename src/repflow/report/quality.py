@@ -1,4 +1,4 @@
-"""The quality of the data: each subject's section with its flags, and the group's overview."""
+"""The quality of the data: each subject's section, with its flags."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from repflow.errors import warn
 from repflow.preprocess.geometry import Volume
 from repflow.preprocess.quality import JERK_MM, RunQuality, framewise_displacement
 from repflow.report.quality_images import alignment_figure, distortion_figure
@@ -28,20 +27,6 @@ _HEADINGS = {
 }
 
 
-def flagged_rows(runs: Mapping[str, RunQuality]) -> list[dict[str, Any]]:
-    """Each run's measures and flags; a flag also goes to the top of the report."""
-    rows: list[dict[str, Any]] = [{"run": stem, **run.summary()} for stem, run in runs.items()]
-    usual_tsnr = np.median([row["tsnr"] for row in rows])
-    for row, run in zip(rows, runs.values(), strict=True):
-        row["flags"] = "; ".join(run.flags(usual_tsnr))
-        if row["flags"]:
-            warn(
-                f"{row['run']} is flagged for {row['flags']}. Look at the subject's quality "
-                "section; exclude.runs leaves a run out."
-            )
-    return rows
-
-
 def quality_section(
     path: Path,
     runs: Mapping[str, RunQuality],
@@ -54,7 +39,7 @@ def quality_section(
     section, names = Section(path, "Quality"), _short_names(list(runs))
     section.table(
         (
-            {"Run": name} | {h: row[key] for key, h in _HEADINGS.items() if row[key] is not None}
+            {"Run": name} | {h: row[key] for key, h in _HEADINGS.items() if _known(row[key])}
             for name, row in zip(names, rows, strict=True)
         ),
         "FD is framewise displacement. DVARS and tSNR are medians in the brain.",
@@ -87,6 +72,10 @@ def quality_section(
             table,
         )
     return section
+
+
+def _known(value: Any) -> bool:
+    return value is not None and value == value
 
 
 def _short_names(stems: list[str]) -> list[str]:

@@ -4,54 +4,63 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from repflow.io.tables import Table
 from repflow.report.section import Section
 
 _FMRIPREP = (
     "Esteban O et al. (2019). fMRIPrep: a robust preprocessing pipeline for functional MRI. "
     "Nature Methods 16:111-116."
 )
+_ANDERSSON = (
+    "Andersson JLR, Skare S, Ashburner J (2003). How to correct susceptibility distortions in "
+    "spin-echo echo-planar images: application to diffusion tensor imaging. NeuroImage 20:870-888."
+)
 _STEPS = {
     "slice_timing": "corrected for slice timing by sinc interpolation",
     "distortion": "corrected for distortion with gradient-echo fieldmaps",
+    "reversed": "corrected for distortion with the field under which images of opposite phase "
+    "encoding agree",
     "coregistration": "coregistered to the T1w image by local correlation",
 }
 
 
-def overview_section(
-    path: Path, tables: Mapping[str, Table], data: Path, source: str, steps: Mapping[str, Any]
+def preprocessing_section(
+    path: Path, runs: pd.DataFrame, data: Path, source: str, steps: Mapping[str, Any]
 ) -> Section:
-    """`tables` has each subject's runs. `steps` counts the runs that had each correction."""
+    """`runs` is the table of quality. `steps` counts the runs that had each correction."""
     section, rows = Section(path, "Preprocessing"), []
-    for subject, table in tables.items():
-        row: dict[str, Any] = {"Subject": subject, "Runs": len(table)}
+    for subject, own in runs.groupby("subject", sort=False):
+        row: dict[str, Any] = {"Subject": subject, "Runs": len(own)}
         if source != "none":
-            row["Mean FD (mm)"] = table.numbers("mean_fd", allow_missing=True).mean()
-            row["Max FD (mm)"] = table.numbers("max_fd", allow_missing=True).max()
-        row["tSNR"] = np.median(table.numbers("tsnr"))
-        rows.append(row | {"Flagged runs": sum(map(bool, table.text("flags")))})
+            row["Mean FD (mm)"] = own["mean_fd"].mean(skipna=False)
+            row["Max FD (mm)"] = own["max_fd"].max(skipna=False)
+        row["tSNR"] = own["tsnr"].median()
+        rows.append(row | {"Flagged runs": sum(map(bool, own["flags"].dropna()))})
     caption = "Framewise displacement (FD) and median tSNR. Each subject's section has the runs."
     section.table(rows, caption, data)
-    runs = sum(map(len, tables.values()))
-    section.methods(" ".join(_methods(source, steps, runs)), [_FMRIPREP] * (source == "fmriprep"))
+    cited = [_FMRIPREP] * (source == "fmriprep") + [_ANDERSSON] * bool(steps.get("reversed"))
+    section.methods(" ".join(_methods(source, steps, len(runs))), cited)
     return section
 
 
 def _methods(source: str, steps: Mapping[str, Any], runs: int) -> Sequence[str]:
-    discard = steps["discarded"]
-    first = "volume of each run was" if discard == 1 else f"{discard} volumes of each run were"
-    sentences = [f"The first {first} discarded."] if discard else []
+    sentences = [
+        f"The {end} {'volume of each run was' if n == 1 else f'{n} volumes of each run were'} "
+        "discarded."
+        for end, n in (("first", steps["discarded"]), ("last", steps.get("discarded_last")))
+        if n
+    ]
     if source == "none":
         return [*sentences, "The images were analysed without further preprocessing."]
     if source == "fmriprep":
         spaces = " or ".join(steps["spaces"])
         return [f"Images were preprocessed with fMRIPrep and taken in {spaces} space.", *sentences]
-    *done, last = ["rigidly realigned to the first volume of the first run"] + [
+    within = " with the same field of view" if steps.get("own_view") else ""
+    *done, last = [f"rigidly realigned to the first volume of the first run{within}"] + [
         words + (f" ({steps[step]} of {runs} runs)" if steps[step] < runs else "")
         for step, words in _STEPS.items()
-        if steps[step]
+        if steps.get(step)
     ]
     return [
         *sentences,

@@ -26,6 +26,9 @@ class PreprocessSettings(Section):
     discard_volumes: int = Field(
         0, ge=0, description="Volumes to drop from the start of each run; onsets are shifted."
     )
+    discard_last: int = Field(
+        0, ge=0, description="Volumes to drop from the end of each run, such as noise scans."
+    )
     slice_timing: bool | None = Field(
         None,
         description="Whether to correct slice timing; by default, when the TR is 2 s or more and "
@@ -38,7 +41,7 @@ class PreprocessSettings(Section):
         True, description="Whether to register the runs to the T1w; false trusts the headers."
     )
     t1w: str | None = Field(
-        None, description="The anatomical image, with {subject}; by default the subject's first."
+        None, description="The anatomical image, with {subject}; by default the first T1w or UNIT1."
     )
     quality: bool | None = Field(
         None, description="Whether to report quality; by default, unless the source is none."

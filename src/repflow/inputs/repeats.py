@@ -1,0 +1,46 @@
+"""Runs that hold the same scan, as far as their first volumes show."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from repflow.errors import warn
+from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.io.images import read_first_volumes
+from repflow.preprocess import screening
+
+
+def fingerprints(survey: SubjectSurvey, images: dict[str, Path]) -> dict[str, str]:
+    """By run, the fingerprint of its image's first volumes, as text."""
+    found = {}
+    for run in survey.runs:
+        if run.header and run.header.volumes > 1 and run.id in images:
+            with survey.checking():
+                volumes = read_first_volumes(images[run.id], screening.BLOCK)
+                bits = screening.fingerprint(screening.sample_voxels(volumes))
+                found[run.id] = np.packbits(bits).tobytes().hex()
+    return found
+
+
+def check_repeats(survey: StudySurvey) -> None:
+    """Refuse a scan that counts twice, in a subject's task or in the group."""
+    runs: list[tuple[str, dict[str, Any]]] = []
+    bits = []
+    for subject, manifest in survey.manifests.items():
+        known = manifest.get("preprocess", {}).get("fingerprints", {})
+        for run in (run for run in manifest["runs"] if run["id"] in known):
+            packed = np.frombuffer(bytes.fromhex(known[run["id"]]), np.uint8)
+            runs.append((subject, run))
+            bits.append(np.unpackbits(packed).reshape(-1, screening.BITS).astype(bool))
+    named = set()
+    for repeat in screening.repeats(bits):
+        (subject, run), (other_subject, other) = runs[repeat.first], runs[repeat.second]
+        message = screening.repeat_message(
+            f"{run['stem']}_bold", f"{other['stem']}_bold", repeat.lag
+        )
+        if subject == other_subject and run["task"] != other["task"]:
+            warn(f"{message} Each task's own results stand, but no comparison of the two does.")
+        elif repeat.second not in named:
+            named.add(repeat.second)
+            survey.problem(f"{message} Convert the right scan, or leave one out with exclude.runs.")
