@@ -1,3 +1,4 @@
+from repflow.io.frames import read_frame
 from repflow.report.page import write_page
 from repflow.workflow.audit import audit_of
 from repflow.workflow.job import running
@@ -8,5 +9,6 @@ with running() as job:
         job.input.sections,
         audit_of([*job.input.sections, job.input.findings]),
         job.settings.model_dump(mode="json"),
+        findings=read_frame(job.input.findings),
         **job.given,
     )

@@ -28,12 +28,14 @@ COLUMNS = {
     "text": "The finding, in a sentence",
     "statement": "The sentence without its statistics",
     "evidence": "Its statistics",
+    "needs": "Why it could not be tested",
 }
 #: What each caveat adds to a finding's sentence.
 CAVEATS = {
     "same_order": "The runs repeat one order of trials, which alone can produce such a result.",
     "partial_region": "Much of this region lies outside the mask.",
     "one_subject": "The test is within one subject, and says nothing of others.",
+    "may_be_gain": "One pattern that is only stronger in some conditions could produce it.",
     "hinges_on_one": "It hinges on one subject or run.",
     "not_crossvalidated": "The estimate is not cross-validated, so noise can bias it.",
 }
@@ -130,6 +132,7 @@ def _row(question: Question, p_corrected: float, testable: bool) -> dict[str, An
     if not math.isnan(p_corrected) and p_corrected != question.p:
         parts.append(f"corrected p = {p_corrected:.2g}")
     evidence = ", ".join(filter(None, parts))
+    reason = None
     if holds is None:
         reason = question.needs or (
             "the data allow no test"
@@ -149,4 +152,5 @@ def _row(question: Question, p_corrected: float, testable: bool) -> dict[str, An
         "text": f"{sentence}{shown}.{doubts}",
         "statement": f"{sentence}.{doubts}",
         "evidence": evidence or None,
+        "needs": reason,
     }

@@ -87,7 +87,6 @@ def _read(path: Path, text: set[str] | None) -> pd.DataFrame:
             dtype=dict.fromkeys(text, str),
             keep_default_na=False,
             na_values=[MISSING],
-            float_precision="round_trip",
         )
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"{path} cannot be read: {error}. Delete it, and run again.") from None

@@ -2,10 +2,12 @@
 
 import base64
 import io
+import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 import yaml
 from PIL import Image
 
@@ -13,6 +15,7 @@ from repflow import __version__
 from repflow.io.bids import BidsFile
 from repflow.io.text import read_json, write_text
 from repflow.ordering import natural_order
+from repflow.report import _glance
 from repflow.report.audit import Audit, rule_graph
 from repflow.report.section import DOTS_PER_INCH
 
@@ -32,9 +35,11 @@ def write_page(
     warnings: list[str],
     simulated: bool,
     subjects: dict[str, list[str]],
+    findings: pd.DataFrame | None = None,
 ) -> None:
     """Write the page. `subjects` lists each task's subjects."""
     sections = [_read_section(file, several_tasks=len(subjects) > 1) for file in section_files]
+    answers = _glance.answers(findings, sections)
     labels = sorted({s["subject"] for s in sections if s["subject"]}, key=natural_order)
     for section in sections:
         embed = not section["subject"] or len(labels) <= MAX_EMBEDDED_SUBJECTS
@@ -52,7 +57,9 @@ def write_page(
         version=__version__,
         simulated=simulated,
         subjects=subjects,
-        warnings=_warnings(warnings, audit),
+        warnings=_by_cause(_warnings(warnings, audit)),
+        glance=_glance.Glance(answers),
+        headlines=_glance.headlines(sections),
         group_sections=[section for section in sections if not section["subject"]],
         subject_sections={s: [x for x in sections if x["subject"] == s] for s in labels},
         methods=dict.fromkeys(text for section in sections for text in section["methods"]),
@@ -90,3 +97,12 @@ def _warnings(of_survey: list[str], audit: Audit) -> dict[str, list[str]]:
         for message in job.warnings:
             jobs_by_message.setdefault(message, []).append(job.title)
     return jobs_by_message | {message: [] for message in of_survey}
+
+
+def _by_cause(warnings: dict[str, list[str]]) -> list[list[tuple[str, list[str]]]]:
+    """Warnings that differ only in their numbers, files and quoted names belong together."""
+    causes: dict[tuple[str, ...], list[tuple[str, list[str]]]] = {}
+    for message, jobs in warnings.items():
+        words = re.sub(r"'[^' ]*'|\S*(?:\d|/|sub-)\S*", "", message).split()
+        causes.setdefault(tuple(words), []).append((message, jobs))
+    return list(causes.values())

@@ -51,15 +51,19 @@ class Section:
         self._methods.append(text)
         self._references += references
 
-    def figure(self, name: str, figure: "Figure", caption: str, data: Path | str) -> None:
-        """Save a figure as PNG and SVG. `data` is the output that holds its numbers."""
+    def figure(
+        self, name: str, figure: "Figure", caption: str, data: Path | str, headline: bool = False
+    ) -> None:
+        """Save a figure as PNG and SVG. `data` is the output that holds its numbers.
+
+        The report opens with the first `headline` figures: a main map, a comparison of models.
+        """
         stem = f"{self.path.stem}_{file_label(name)}"
         if any(block.get("stem") == stem for block in self._blocks):
             raise ValueError(f"two figures are named {name}")
         save_figure(figure, self.path.parent, stem)
-        self._blocks.append(
-            {"kind": "figure", "stem": stem, "caption": caption, "data": _link(data)}
-        )
+        facts = {"stem": stem, "caption": caption, "data": _link(data), "headline": headline}
+        self._blocks.append({"kind": "figure"} | facts)
 
     def table(
         self, rows: Iterable[Mapping[str, Any]], caption: str, data: Path | str | None = None

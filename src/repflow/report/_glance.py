@@ -1,0 +1,118 @@
+"""The report's first screen: regions by claims, and the few sentences that matter most."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import chain, zip_longest
+from typing import Any
+
+import pandas as pd
+
+from repflow.report.section import FINDING_KEYS
+
+#: A row of the table of findings, with its `state` and the id of its `section`.
+Answer = dict[str, Any]
+
+MOST_REGIONS = 10
+MOST_SENTENCES = 5
+MOST_HEADLINES = 2
+_STATES = {1: "holds", 0: "fails", None: "untested"}
+_ACRONYMS = {"rsa": "RSA", "pcm": "PCM"}
+# The most telling claims come first; those not named here follow the winners.
+_RANKS = {"model_leads": 0, "model_explains": 2, "patterns_differ": 3}
+
+
+def answers(findings: pd.DataFrame | None, sections: list[dict[str, Any]]) -> list[Answer]:
+    """All findings. Each section's `answers` become its own among them."""
+    rows = [] if findings is None else findings.astype(object).to_dict("records")
+    by_key = defaultdict(list)
+    for row in rows:
+        row.update({name: None for name, value in row.items() if pd.isna(value)})
+        row.update(state=_STATES[row["holds"]], section="findings")
+        by_key[tuple(row[name] for name in FINDING_KEYS)].append(row)
+    for section in sections:
+        keys = dict.fromkeys(map(tuple, section.get("answers", ())))
+        section["answers"] = [row for key in keys for row in by_key[key]]
+        for row in section["answers"]:
+            row["section"] = section["id"]
+    return rows
+
+
+def headlines(sections: list[dict[str, Any]]) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+    """The figures to open with, each with its section; one of a kind before a second task's."""
+    by_kind = defaultdict(list)
+    for section in sections:
+        marked = [block for block in section["blocks"] if block.get("headline")]
+        if marked and not section["subject"]:
+            by_kind[section["id"].rpartition("_")[2]].append((section, marked[0]))
+    return _in_turn(by_kind.values())[:MOST_HEADLINES]
+
+
+class Glance:
+    """What the template lays out."""
+
+    def __init__(self, answers: list[Answer]) -> None:
+        self.answers = answers
+        states = Counter(answer["state"] for answer in answers)
+        self.counts = {state: states[state] for state in _STATES.values() if states[state]}
+        holding = [answer for answer in answers if answer["state"] == "holds"]
+        self.doubted = any(answer["caveats"] for answer in holding)
+        self.main = _main_sentences(holding)
+        reasons = Counter(answer["needs"] for answer in answers if answer["state"] == "untested")
+        self.reasons = reasons.most_common(3 if holding else 6)
+        self.grids = [_grid(task, own) for (task,), own in _grouped(answers, "task").items()]
+
+
+def _grouped(answers: Iterable[Answer], *keys: str) -> dict[tuple[Any, ...], list[Answer]]:
+    groups = defaultdict(list)
+    for answer in answers:
+        groups[tuple(answer[key] for key in keys)].append(answer)
+    return groups
+
+
+def _in_turn(lists: Iterable[list[Any]]) -> list[Any]:
+    return [each for each in chain.from_iterable(zip_longest(*lists)) if each is not None]
+
+
+def _main_sentences(holding: list[Answer]) -> list[Answer]:
+    """Each region's most telling finding, before any region's second."""
+    ranked = sorted(holding, key=lambda each: (each["set"] != "all", _RANKS.get(each["claim"], 1)))
+    return _in_turn(_grouped(ranked, "task", "roi").values())[:MOST_SENTENCES]
+
+
+def _grid(task: str | None, answers: list[Answer]) -> dict[str, Any]:
+    regions = list(dict.fromkeys(answer["roi"] for answer in answers))
+    held = Counter(answer["roi"] for answer in answers if answer["state"] == "holds")
+    busiest = set(sorted(regions, key=lambda roi: -held[roi])[:MOST_REGIONS])
+    shown = [roi for roi in regions if roi in busiest]
+    rows = []
+    for (analysis, claim), own in _grouped(answers, "analysis", "claim").items():
+        by_region = _grouped(own, "roi")
+        if busiest & {roi for (roi,) in by_region}:
+            rows.append(
+                {
+                    "analysis": _ACRONYMS.get(analysis, analysis.replace("_", " ")),
+                    "claim": claim.replace("_", " ").capitalize(),
+                    "section": own[0]["section"],
+                    "cells": [_cell(by_region[(roi,)]) for roi in shown],
+                }
+            )
+    names = [roi or "overall" for roi in shown]
+    return {"task": task, "regions": names, "rows": rows, "more": len(regions) - len(shown)}
+
+
+def _cell(answers: list[Answer]) -> dict[str, Any]:
+    """One claim in one region, over its models and sets; the label says for which it holds."""
+    by_state = _grouped(answers, "state")
+    state = next((state for state in _STATES.values() if by_state[(state,)]), "unasked")
+    shown, label = by_state[(state,)], ""
+    if state == "holds":
+        names = list(dict.fromkeys(each["model"] for each in shown if each["model"]))
+        if not names and "all" not in (sets := [each["set"] for each in shown]):
+            names = sets
+        label = ", ".join(names) if len(names) <= 2 else f"{len(shown)} of {len(answers)}"
+    return {
+        "state": state,
+        "label": label,
+        "doubted": state == "holds" and any(each["caveats"] for each in shown),
+        "text": "\n".join(each["text"] for each in shown[:4]),
+    }
