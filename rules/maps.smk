@@ -77,7 +77,10 @@ rule group_regions:
     input:
         outputs_in(group_regions_given),
     output:
-        shares=expand("group/hemi-{hemi}_space-fsLR_regions.func.gii", hemi=MAPS_HEMISPHERES),
+        tables=expand("group/task-{task}_regions.tsv", task=study.tasks),
+        shares=expand(
+            "group/hemi-{hemi}_space-fsLR_regions.func.gii", hemi=MAPS_REGISTERED_HEMISPHERES
+        ),
     log:
         "logs/group_regions/group.log",
     conda:
@@ -112,9 +115,8 @@ rule maps_section:
 rule regions_section:
     input:
         outputs_in(regions_section_given),
-        tables=study.each_subject(rules.regions.output.table),
-    output:
         table="group/task-{task}_regions.tsv",
+    output:
         section="figures/task-{task}_regions.json",
     log:
         "logs/regions_section/task-{task}.log",

@@ -73,13 +73,13 @@ rule regions:
         mask=SURFACE_MASK,
     output:
         regions="sub-{subject}/roi/sub-{subject}_task-{task}_regions.npz",
-        table="sub-{subject}/roi/sub-{subject}_task-{task}_regions.tsv",
+        table=REGION_TABLE,
     log:
         "logs/regions/sub-{subject}_task-{task}.log",
     conda:
         "../envs/models.yaml"
     resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 100 * size.voxels),
+        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 300 * size.voxels),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("regions", settings=["surfaces.two_banks"], given=regions_given),

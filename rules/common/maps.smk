@@ -2,8 +2,9 @@
 
 MAPS_ACTIVITY = "sub-{subject}/glm/sub-{subject}_task-{task}_hemi-{hemi}_psc.func.gii"
 MAPS_GROUP = "group/task-{task}_hemi-{hemi}_space-fsLR"
+MAPS_REGISTERED_HEMISPHERES = study.found.get("surface", {}).get("hemispheres", [])
 # What rules of the group declare; a study with none never asks for them.
-MAPS_HEMISPHERES = study.found.get("surface", {}).get("hemispheres") or ["L", "R"]
+MAPS_HEMISPHERES = MAPS_REGISTERED_HEMISPHERES or ["L", "R"]
 # A subject's maps of one set on the common mesh, with their copies in the test.
 MAPS_SUBJECT_BYTES = 8e6
 
@@ -60,11 +61,17 @@ def group_maps_given(wildcards):
 
 
 def group_regions_given(wildcards):
-    return [
-        {"surfaces": surface_files(subject), "regions": surface_found(subject)["regions"]}
-        for subject in study.subjects()
-        if surface_found(subject)["registered"]
-    ]
+    return {
+        "tables": [
+            [[s, made(REGION_TABLE.format(subject=s, task=task))] for s in study.subjects(task)]
+            for task in study.tasks
+        ],
+        "registered": [
+            regions_of(subject) | {"surfaces": surface_files(subject)}
+            for subject in study.subjects()
+            if surface_found(subject)["registered"]
+        ],
+    }
 
 
 def maps_regions(wildcards):
@@ -93,7 +100,7 @@ def maps_section_given(wildcards):
 
 
 def regions_section_given(wildcards):
-    return {"subjects": study.subjects(wildcards.task), "shares": maps_regions(wildcards)}
+    return {"shares": maps_regions(wildcards)}
 
 
 def group_tessels_given(wildcards):

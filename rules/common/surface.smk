@@ -3,6 +3,7 @@
 SURFACE_ANAT = "sub-{subject}/anat/sub-{subject}"
 SURFACE_MASK = "sub-{subject}/glm/sub-{subject}_task-{task}_mask.nii.gz"
 SURFACE_COVERAGE = f"{SURFACE_ANAT}_task-{{task}}_coverage.tsv"
+REGION_TABLE = "sub-{subject}/roi/sub-{subject}_task-{task}_regions.tsv"
 # The arrays of a mesh of 150,000 vertices and of its graph.
 SURFACE_MESH_BYTES = 4e8
 
@@ -38,9 +39,22 @@ def surface_overlap_given(wildcards):
     return {hemi: [files[hemi]["white"], files[hemi]["pial"]] for hemi in files}
 
 
+def region_parts(subject):
+    return [part for r in surface_found(subject)["regions"] for part in r["parts"].values()]
+
+
+def regions_of(subject):
+    """A subject's regions, and its way from MNI space if any of them lies there."""
+    found, in_mni = surface_found(subject), [p.get("space") == "MNI" for p in region_parts(subject)]
+    return {"regions": found["regions"], "to_mni": found["to_mni"] if any(in_mni) else None}
+
+
 def regions_given(wildcards):
-    on_surface = any(not roi.mask for roi in settings.rois.values())
-    return {
-        "regions": surface_found(wildcards.subject)["regions"],
-        "surfaces": surface_files(wildcards.subject) if on_surface else {},
-    }
+    subject = wildcards.subject
+    on_surface = any("space" not in part for part in region_parts(subject))
+    return regions_of(subject) | {"surfaces": surface_files(subject) if on_surface else {}}
+
+
+def region_tables(wildcards):
+    """Each subject's table of regions, for `repflow.analyses.regions.partial_regions`."""
+    return study.each_subject(REGION_TABLE)(wildcards) if study.kind == "bids" else []

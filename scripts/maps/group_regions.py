@@ -1,37 +1,27 @@
-"""At each vertex of the common mesh, the share of subjects in whom it belongs to each region."""
+"""The regions of all subjects: their sizes, and where they lie on the common mesh."""
 
-import numpy as np
+from collections.abc import Iterator
+from typing import Any
 
-from repflow.io.atlases import FS_LR_VERTICES
+from repflow.analyses.regions import region_shares, region_sizes
+from repflow.io.frames import read_frame, write_frame
 from repflow.io.group_maps import by_hemisphere
 from repflow.io.hemispheres import Hemisphere
-from repflow.io.images import read_mask, read_volume
+from repflow.io.region_shapes import load_regions, read_placement
 from repflow.io.surfaces import write_maps
-from repflow.surface.voxels import map_volume
 from repflow.workflow.job import running
 
 
-def on_vertices(hemisphere: Hemisphere, region: dict) -> np.ndarray:
-    """A mask has the vertices whose lines lie at least half within it."""
-    inside = np.zeros(len(hemisphere.cortex), bool)
-    for hemi, roi in region["parts"].items():
-        if "mask" in roi:
-            grid = read_volume(roi["mask"])
-            mask = read_mask(roi["mask"], grid, roi.get("values")).astype(np.float32)
-            inside |= map_volume(hemisphere.cortex, mask, grid.affine) >= 0.5
-        elif hemi == hemisphere.hemi:
-            inside |= hemisphere.region(region["entry"], roi)
-    return inside
+def one_by_one(subjects: list[dict[str, Any]], hemi: str) -> Iterator[Any]:
+    for subject in subjects:
+        if hemi in subject["surfaces"]:
+            hemisphere = Hemisphere.read(hemi, subject["surfaces"][hemi])
+            regions = load_regions(subject["regions"], {hemi: hemisphere})
+            yield hemisphere, regions, read_placement(subject["to_mni"])
 
 
 with running() as job:
+    for path, tables in zip(job.output.tables, job.given["tables"], strict=True):
+        write_frame(path, region_sizes({subject: read_frame(own) for subject, own in tables}))
     for hemi, path in by_hemisphere(job.output.shares).items():
-        subjects = [subject for subject in job.given if hemi in subject["surfaces"]]
-        counts: dict[str, np.ndarray] = {}
-        for subject in subjects:
-            hemisphere = Hemisphere.read(hemi, subject["surfaces"][hemi])
-            regions = subject["regions"]
-            common = hemisphere.to_common(np.array([on_vertices(hemisphere, r) for r in regions]))
-            for region, share in zip(regions, common, strict=True):
-                counts.setdefault(region["name"], np.zeros(FS_LR_VERTICES))[share >= 0.5] += 1
-        write_maps(path, {name: count / len(subjects) for name, count in counts.items()}, hemi)
+        write_maps(path, region_shares(one_by_one(job.given["registered"], hemi)), hemi)

@@ -1,17 +1,12 @@
 """The report's section on where the regions lie, and how many voxels they have."""
 
-from typing import Any
-
-import numpy as np
-
-from repflow.io.columns import SUBJECT_COLUMN
+from repflow.io.atlases import ATLASES
+from repflow.io.frames import read_frame
 from repflow.io.group_maps import by_hemisphere
-from repflow.io.regions import REGION_COLUMNS
 from repflow.io.surfaces import read_hemisphere_maps
-from repflow.io.tables import read_table, write_table
 from repflow.report.section import Section
 from repflow.report.surface_inflated import Brain
-from repflow.report.surface_text import APPROXIMATE, GLASSER
+from repflow.report.surface_text import APPROXIMATE, GLASSER, YEO
 from repflow.workflow.job import running
 
 with running() as job:
@@ -36,25 +31,19 @@ with running() as job:
             f"The regions {', '.join(built_in)} were made from parcels of Glasser et al. (2016).",
             [GLASSER],
         )
-    rows: list[dict[str, Any]] = []
-    for subject, path in zip(job.given["subjects"], job.input.tables, strict=True):
-        table = read_table(path)
-        columns = table.text("roi"), table.integers("voxels"), table.numbers("coverage")
-        for roi, count, coverage in zip(*columns, strict=True):
-            rows.append({"subject": subject, "roi": roi, "voxels": count, "coverage": coverage})
-    write_table(job.output.table, rows, SUBJECT_COLUMN | REGION_COLUMNS)
-    summary = []
-    for name in dict.fromkeys(row["roi"] for row in rows):
-        voxels = [row["voxels"] for row in rows if row["roi"] == name]
-        least = min(row["coverage"] for row in rows if row["roi"] == name)
-        summary.append(
-            {
-                "Region": name,
-                "Median voxels": round(np.median(voxels)),
-                "Fewest": min(voxels),
-                "Most": max(voxels),
-                "Least coverage": f"{least:.0%}",
-            }
-        )
-    section.table(summary, "The regions' sizes over subjects", job.output.table)
+    if atlases := {(roi.atlas or "").casefold() for roi in settings.rois.values()} & {*ATLASES}:
+        works = {GLASSER if atlas == "glasser" else YEO for atlas in atlases}
+        section.methods("Each parcel of an atlas was a region.", sorted(works))
+    summary = [
+        {
+            "Region": name,
+            "Median voxels": round(own.voxels.median()),
+            "Fewest": own.voxels.min(),
+            "Most": own.voxels.max(),
+            "Least kept": f"{own.kept.min():.0%}",
+        }
+        for name, own in read_frame(job.input.table).groupby("roi", sort=False)
+    ]
+    caption = "The regions' sizes over subjects, and the least share of each that has data"
+    section.table(summary, caption, job.input.table)
     section.save()

@@ -3,12 +3,19 @@
 from typing import Any
 
 from repflow.errors import InputError, listed, suggest, warn
-from repflow.inputs.masks import mask_fault
+from repflow.inputs.masks import emptiness
+from repflow.inputs.spaces import require_link, space_of_region, space_of_runs
 from repflow.inputs.survey import StudySurvey, SubjectSurvey, per_hemisphere
+from repflow.io.atlases import ATLASES
 from repflow.io.hemispheres import Hemisphere, built_in_areas
+from repflow.io.images import read_header, read_volume
+from repflow.io.masks import MNI, lookup_table, region_voxels
 from repflow.io.reconstructions import HOW_TO_GET_SURFACES
+from repflow.io.region_shapes import load_regions
 from repflow.settings.surface import Roi
 from repflow.surface.mesh import HEMISPHERES
+
+_IN_MNI = {"space": MNI}
 
 
 def find_regions(
@@ -18,9 +25,10 @@ def find_regions(
     regions, faults, parts = [], [], 0
     for name, roi in survey.settings.rois.items():
         with survey.checking():
-            if not roi.mask and hemispheres is None:
+            if not roi.in_volume and hemispheres is None:
                 continue
-            own = _regions(survey, name, roi, list(HEMISPHERES if roi.mask else hemispheres or {}))
+            sides = list(HEMISPHERES if roi.in_volume else hemispheres or {})
+            own = _regions(survey, name, roi, sides)
             for hemi, entry in {h: e for region in own for h, e in region["parts"].items()}.items():
                 if fault := _emptiness(survey, name, entry, (hemispheres or {}).get(hemi)):
                     faults.append(f"{fault} Correct it, or rois.{name}.")
@@ -35,8 +43,16 @@ def find_regions(
 def _emptiness(
     survey: SubjectSurvey, name: str, entry: dict[str, Any], hemisphere: Hemisphere | None
 ) -> str | None:
+    if "atlas" in entry and "space" in entry:
+        load_regions([{"name": name, "entry": name, "apart_from": [], "parts": {"L": entry}}], {})
     if "mask" in entry:
-        return mask_fault(survey, entry["mask"], entry.get("values"))
+        path, values, mask = entry["mask"], entry.get("values"), read_volume(entry["mask"])
+        threshold = 0 if "atlas" in entry else entry.get("threshold")
+        inside = region_voxels(path, mask, values, threshold)
+        as_it_lies = entry["space"] != MNI or space_of_runs(survey) == MNI
+        return emptiness(survey, path, mask, inside, values, as_it_lies)
+    if "space" in entry:
+        return None
     assert hemisphere
     if hemisphere.check_region(name, entry):
         return None
@@ -48,31 +64,57 @@ def _regions(
 ) -> list[dict[str, Any]]:
     if roi.built_in:
         built_in_areas(roi.names or [name], "L")
+    ours = (roi.atlas or "").casefold() in ATLASES
+    if roi.atlas and not ours and "." not in roi.atlas:
+        raise InputError(
+            f"{survey.request.config}: rois.{name}.atlas is '{roi.atlas}', which is neither a file "
+            f"nor an atlas of ours. {suggest(roi.atlas, ATLASES)}"
+        )
+    shared = {"entry": name, "apart_from": roi.apart_from}
+    if ours and not available:
+        require_link(survey, f"Without surfaces, the atlas of rois.{name}")
+        warn(
+            f"Without surfaces, the parcels of rois.{name} are the voxels near the group's cortex "
+            "in MNI space, which misses a subject's own folds by millimetres."
+        )
+        return [shared | {"name": name, "parts": {"L": _entry(survey, name, roi, "L") | _IN_MNI}}]
     if not available or roi.hemi in set(HEMISPHERES) - set(available):
         raise InputError(
             f"The region {name} is on the surface, but sub-{survey.subject} has none"
             f"{f' for hemisphere {roi.hemi}' if available else ''}. {HOW_TO_GET_SURFACES}"
         )
-    if roi.mask and not per_hemisphere(roi.mask):
+    if roi.in_volume and not per_hemisphere(roi.mask or ""):
         available = available[:1]  # one part, which is the whole mask
     regions = roi.regions(name, available)
-    typed = roi.labels or roi.probabilities
+    typed = roi.labels or roi.probabilities or (None if ours or roi.image else roi.atlas)
     if typed and not per_hemisphere(typed) and roi.hemi not in HEMISPHERES and len(available) > 1:
         raise InputError(
             f"{survey.path(typed)} is one file for both hemispheres of the region {name}. Add "
             "`hemi: L` or `hemi: R`, or write {hemi} in its path."
         )
-
-    def entry_of(hemi: str) -> dict[str, Any]:
-        entry = roi.model_dump(mode="json", exclude_none=True, exclude={"apart_from"})
-        files = {"mask", "labels", "probabilities", "sphere"} & entry.keys()
-        return entry | {key: survey.hemisphere_path(entry[key], hemi) for key in files}
-
-    shared = {"entry": name, "apart_from": roi.apart_from}
     return [
-        shared | {"name": region, "parts": {hemi: entry_of(hemi) for hemi in hemis}}
+        shared | {"name": region, "parts": {h: _entry(survey, name, roi, h) for h in hemis}}
         for region, hemis in regions.items()
     ]
+
+
+def _entry(survey: SubjectSurvey, name: str, roi: Roi, hemi: str) -> dict[str, Any]:
+    """An entry of `rois` with its files found. Exactly those in the volume have a `space`."""
+    entry = roi.model_dump(mode="json", exclude_none=True, exclude={"apart_from"})
+    if roi.atlas and roi.atlas.casefold() in ATLASES:
+        entry["atlas"] = roi.atlas.casefold()
+    elif roi.atlas:
+        entry |= {"mask" if roi.image else "labels": roi.atlas, "atlas": "file"}
+    files = {"mask", "labels", "probabilities", "sphere"} & entry.keys()
+    entry |= {key: survey.hemisphere_path(entry[key], hemi) for key in files}
+    if roi.image:
+        read_header(entry["mask"])  # warns of a doubtful position
+        entry["space"] = space_of_region(survey, name, entry["mask"], roi.space)
+        if roi.atlas and (table := lookup_table(entry["mask"])):
+            entry["lookup"] = table
+    elif roi.centre and entry.setdefault("space", MNI) == MNI:
+        require_link(survey, f"The centre of the region {name}")
+    return entry
 
 
 def check_names(survey: StudySurvey) -> None:

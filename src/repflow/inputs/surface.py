@@ -8,6 +8,7 @@ from repflow.errors import InputError, listed, warn
 from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.references import made
 from repflow.inputs.regions import check_names, find_regions
+from repflow.inputs.spaces import link_to_mni
 from repflow.inputs.survey import StudySurvey, SubjectSurvey, per_hemisphere
 from repflow.io import atlases, reconstructions
 from repflow.io.hemispheres import Hemisphere, built_in_areas
@@ -38,11 +39,14 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     regions
         Each one's `name`, its `entry` in `rois`, the entries it is `apart_from`, and its `parts`:
         by hemisphere, that entry with its files found.
+    to_mni
+        As `inputs.spaces.link_to_mni` gives it.
     """
     found: dict[str, Any] = {"surfaces": {}, "sources": {}, "regions": [], "registered": False}
     found["approximate"] = survey.settings.surfaces.template
     if not survey.reaches("searchlight"):
         return found | {"approximate": False}
+    found["to_mni"] = link_to_mni(survey)
     earlier_problems, hemispheres = len(survey.problems), {}
     with survey.checking():
         for hemi, files in _sources(survey).items():
@@ -76,15 +80,16 @@ def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
     if settings.template and space.startswith("MNI152"):
         return {hemi: {"warp": None} for hemi in HEMISPHERES}
     sources: dict[str, dict[str, Any]]
+    session = prepared.get("anatomy_session")
     if settings.template or settings.recon_all:
         sources = _from_t1w(survey, prepared)
     elif settings.freesurfer:
-        sources = _in_subjects_folder(survey, survey.path(settings.freesurfer))
+        sources = _in_subjects_folder(survey, survey.path(settings.freesurfer), session)
     else:
         from_fmriprep = survey.settings.preprocess.source == "fmriprep" and prepared.get("ready")
         first = fmriprep_folder(survey) if from_fmriprep else None
         find = reconstructions.find_surfaces
-        sources = find(survey.dataset, survey.subject, first) if settings.find else {}
+        sources = find(survey.dataset, survey.subject, first, session) if settings.find else {}
     if sources and space != "T1w" and not prepared.get("t1w_to_space"):
         raise InputError(
             f"The runs of sub-{survey.subject} are in {space}, and fMRIPrep's transform to it is "
@@ -93,13 +98,15 @@ def _sources(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
         )
     for hemi in sources:
         files: dict[str, Any] = sources[hemi]
+        files |= {name: paths[hemi] for name, paths in _typed_files(survey).items()}
         in_freesurfer = isinstance(files.get("white"), Path) and files["white"].suffix == ".white"
         steps = ["fsnative_to_t1w"] * in_freesurfer + ["t1w_to_space"] * (space != "T1w")
         files["moves"] = [prepared[step] for step in steps if prepared.get(step)]
     return sources
 
 
-def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
+def _typed_files(survey: SubjectSurvey) -> dict[str, dict[str, Path]]:
+    """By surface and then hemisphere, the files that the config names."""
     typed = {n: path for n in SURFACE_NAMES if (path := getattr(survey.settings.surfaces, n))}
     for name, path in typed.items():
         if not per_hemisphere(path):
@@ -107,9 +114,12 @@ def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
                 f"{survey.request.config}: surfaces.{name} does not tell the hemisphere. Write "
                 "{hemi} for L or R in its path, or {hemi_fs} for lh or rh."
             )
-    files = {
-        h: {n: survey.hemisphere_path(path, h) for n, path in typed.items()} for h in HEMISPHERES
-    }
+    return {n: {h: survey.hemisphere_path(typed[n], h) for h in HEMISPHERES} for n in typed}
+
+
+def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
+    typed = _typed_files(survey)
+    files = {hemi: {name: typed[name][hemi] for name in typed} for hemi in HEMISPHERES}
     present = {
         hemi: paths
         for hemi, paths in files.items()
@@ -118,8 +128,10 @@ def _named_files(survey: SubjectSurvey) -> SurfaceFiles:
     return present or files
 
 
-def _in_subjects_folder(survey: SubjectSurvey, subjects_dir: Path) -> SurfaceFiles:
-    if folder := reconstructions.freesurfer_folder(subjects_dir, survey.subject):
+def _in_subjects_folder(
+    survey: SubjectSurvey, subjects_dir: Path, session: str | None
+) -> SurfaceFiles:
+    if folder := reconstructions.freesurfer_folder(subjects_dir, survey.subject, session):
         return reconstructions.freesurfer_surfaces(folder)
     raise InputError(
         f"{subjects_dir} has no sub-{survey.subject}/surf or {survey.subject}/surf. Set "
@@ -180,7 +192,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         )
     if with_surfaces and (others := [f"sub-{s}" for s in found if s not in with_surfaces]):
         warn(f"No surfaces were found for {listed(others)}; their searchlight is in the volume.")
-    if registered and (others := [f"sub-{s}" for s in with_surfaces if s not in registered]):
+    has_group = registered or (len(with_surfaces) > 1 and survey.settings.searchlight.enabled)
+    if has_group and (others := [f"sub-{s}" for s in with_surfaces if s not in registered]):
         warn(f"Group maps leave out {listed(others)}, who have no registered sphere.")
     if survey.settings.tessels and not survey.problems:
         _check_tessels(survey, found)
@@ -197,7 +210,7 @@ def _check_flat_maps(survey: StudySurvey) -> None:
     rois = survey.settings.rois
     if flat := survey.settings.maps.flat:
         with survey.checking():
-            on_surface = [name for name, roi in rois.items() if not roi.mask]
+            on_surface = [name for name, roi in rois.items() if not (roi.in_volume or roi.atlas)]
             built_in_areas([name for name in flat.borders if name not in on_surface], flat.hemi)
         known = [name for task in survey.tasks for name in survey.conditions(task)]
         survey.all_known("maps.flat.conditions", flat.conditions, known, "condition")

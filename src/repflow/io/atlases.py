@@ -5,13 +5,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from nibabel.affines import apply_affine
+from nibabel.affines import apply_affine, from_matvec
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
 from repflow.io.surfaces import read_mesh
 from repflow.resources import package_folder
-from repflow.surface.mesh import Cortex, Mesh
+from repflow.surface.mesh import HEMISPHERES, Cortex, Mesh
+from repflow.surface.shapes import NearVertices
 from repflow.surface.spheres import is_sphere, resample
 
 FS_LR_VERTICES = 32492
@@ -20,6 +21,11 @@ FSAVERAGE_VERTICES = (642, 2562, 10242)
 #: The hand area of M1 in the left hemisphere, in MNI mm; mirrored for the right.
 HAND_KNOB = (-37.0, -21.0, 58.0)
 
+#: The files of the atlases that `rois` can name.
+ATLASES = {"glasser": "mmp_1.0", "yeo": "yeo7", "yeo7": "yeo7", "yeo17": "yeo17"}
+
+# How far from the group's mid-thickness surface a point may lie, and count as cortex or as near it.
+_RIBBON_MM, _NEAR_MM = 4.0, 8.0
 # Rotation vectors, in degrees, that lay fs_LR's sphere closest to its place on fsaverage's.
 _FS_LR_TO_FSAVERAGE = {"L": (-0.63, 33.85, -25.67), "R": (3.94, -21.81, 14.35)}
 _MAX_SPHERE_OFFSET_MM = 10
@@ -137,18 +143,57 @@ def template_sphere(
 
 
 @cache
-def glasser(hemi: str) -> dict[str, NDArray[np.bool_]]:
-    """The 180 parcels of a hemisphere on fs_LR 32k, each (V,), by name: `4`, `3b`, `V1`."""
+def parcels(atlas: str, hemi: str) -> dict[str, NDArray[np.bool_]]:
+    """A hemisphere's parcels of one of `ATLASES` on fs_LR 32k, each (V,), by name."""
     with (
-        np.load(_hcp_file("mmp_1.0.npz")) as atlas,
+        np.load(_hcp_file(f"{ATLASES[atlas]}.npz")) as stored,
         np.load(_hcp_file("fMRI_vertex_info_32k.npz")) as cortical,
     ):
         vertices = cortical[f"gray{hemi.lower()}"]
         first = 0 if hemi == "L" else len(cortical["grayl"])
         keys = np.zeros(FS_LR_VERTICES, np.int64)
-        keys[vertices] = atlas["map_all"][first : first + len(vertices)]
-        names = zip(atlas["ids"], atlas["labels"].tolist(), strict=True)
-        return {name[2:]: keys == key for key, name in names if name.startswith(f"{hemi}_")}
+        keys[vertices] = stored["map_all"][first : first + len(vertices)]
+        names = zip(stored["ids"], stored["labels"].tolist(), strict=True)
+    prefix = f"{hemi}_" if atlas == "glasser" else ""
+    return {
+        name.removeprefix(prefix).replace(" ", ""): keys == key
+        for key, name in names
+        if key and name.startswith(prefix)
+    }
+
+
+def glasser(hemi: str) -> dict[str, NDArray[np.bool_]]:
+    """The 180 parcels of a hemisphere on fs_LR 32k, each (V,), by name: `4`, `3b`, `V1`."""
+    return parcels("glasser", hemi)
+
+
+@cache
+def atlas_in_volume(
+    atlas: str, reach: float = _RIBBON_MM
+) -> tuple[NearVertices, list[tuple[str, str]]]:
+    """An atlas around the group's cortex in MNI space, and each label's parcel and hemisphere."""
+    names: list[tuple[str, str]] = []
+    labels = np.zeros((2, FS_LR_VERTICES), np.int32)
+    for own, hemi in zip(labels, HEMISPHERES, strict=True):
+        for name, vertices in parcels(atlas, hemi).items():
+            names.append((name, hemi))
+            own[vertices] = len(names)
+    points = np.stack([fs_lr_cortex(hemi).midthickness.vertices for hemi in HEMISPHERES])
+    return NearVertices(points[labels > 0], labels[labels > 0], reach), names
+
+
+def areas_near(points: NDArray[np.float64]) -> list[str | None]:
+    """Names such as `left V1` for MNI points (n, 3): Glasser's nearest parcel, if within 8 mm."""
+    shape, names = atlas_in_volume("glasser", _NEAR_MM)
+    titles = [None, *(f"{'left' if hemi == 'L' else 'right'} {name}" for name, hemi in names)]
+    return [titles[label] for label in shape.at(np.reshape(points, (-1, 3)))]
+
+
+def mni_grid(voxel_mm: float) -> tuple[tuple[int, ...], NDArray[np.float64]]:
+    """The shape and affine of a grid of cubes around the brain of MNI152."""
+    low, high = np.array([-90.0, -126, -78]), np.array([90.0, 90, 102])
+    shape = np.floor((high - low) / voxel_mm).astype(int) + 1
+    return tuple(shape.tolist()), from_matvec(voxel_mm * np.eye(3), low)
 
 
 def cortical_vertices(hemi: str) -> NDArray[np.bool_]:

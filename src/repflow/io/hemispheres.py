@@ -1,5 +1,6 @@
 """A subject's hemisphere with its registration, and users' surface regions laid on it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from repflow.surface.spheres import nearest_vertices, resample
 Areas = list[tuple[NDArray[np.bool_], bool]]
 
 _HAND_AREA: dict[str, Any] = {"shape": "band", "mm": 20}
+_PROBABLE = 0.25
+_NO_PARCEL = re.compile(r"^unknown$|background|medial.?wall|corpus.?callosum", re.IGNORECASE)
 _NEEDS_SPHERE = (
     "Give surfaces.sphere, the subject's sphere registered to fsaverage (FreeSurfer's sphere.reg)."
 )
@@ -106,8 +109,23 @@ class Hemisphere:
             region |= vertices
         return region
 
+    def parcels(self, name: str, roi: Mapping[str, Any]) -> dict[str, NDArray[np.bool_]]:
+        """(V,) each parcel of an entry's `atlas`: one of ours, or its file of `labels`."""
+        if "labels" in roi:
+            known, template = self._areas_in_file(name, roi, roi.get("names"))
+        else:
+            known, template = atlases.parcels(roi["atlas"], self.hemi), self.common_sphere.vertices
+        own = ... if template is None else nearest_vertices(template, self._sphere_for(name))
+        return {
+            area: known[area][own]
+            for area in chosen_areas(name, roi, known)
+            if roi.get("names") or (known[area].any() and not _NO_PARCEL.search(area))
+        }
+
     def check_region(self, name: str, roi: Mapping[str, Any]) -> bool:
         """Whether its areas have a vertex. Raises what `region` would, at a part of the cost."""
+        if "atlas" in roi:
+            return bool(self.parcels(name, roi))
         areas, template = self._areas(name, roi)
         if template is not None:
             self._sphere_for(name)
@@ -120,25 +138,25 @@ class Hemisphere:
 
     def _areas(self, name: str, roi: Mapping[str, Any]) -> tuple[Areas, NDArray[Any] | None]:
         """A region's areas, and the sphere of their template unless they are on this mesh."""
-        path = roi.get("labels") or roi.get("probabilities")
-        if path is None:
-            return built_in_areas(
-                roi.get("names") or [name], self.hemi
-            ), self.common_sphere.vertices
+        if not roi.get("labels") and not roi.get("probabilities"):
+            areas = built_in_areas(roi.get("names") or [name], self.hemi)
+            return areas, self.common_sphere.vertices
+        known, template = self._areas_in_file(name, roi, roi.get("names") or [name])
+        return [(vertices, False) for vertices in known.values()], template
+
+    def _areas_in_file(
+        self, name: str, roi: Mapping[str, Any], names: list[str] | None
+    ) -> tuple[dict[str, NDArray[np.bool_]], NDArray[Any] | None]:
+        path = roi.get("labels") or roi["probabilities"]
         template = atlases.read_sphere(roi["sphere"]).vertices if roi.get("sphere") else None
         size = len(self.cortex if template is None else template)
         if roi.get("labels"):
             known = _labelled_areas(path, self.hemi, size)
         else:
-            known = most_probable(_probabilities(path, self.hemi), roi["threshold"])
-        wanted = roi.get("names") or ([*known] if len(known) == 1 else [name])
-        for area in wanted:
-            if area not in known:
-                raise InputError(
-                    f"{path} has no area '{area}', which the region {name} needs. "
-                    f"{suggest(area, known)} Areas are chosen with `names`."
-                )
-        if (found := len(known[wanted[0]])) != size:
+            known = most_probable(_probabilities(path, self.hemi), roi.get("threshold", _PROBABLE))
+        if roi.get("names") or len(known) != 1:  # a file's only area needs no name
+            known = {a: known[a] for a in chosen_areas(name, {**roi, "names": names}, known)}
+        if (found := max(map(len, known.values()), default=size)) != size:
             if template is None:
                 template = atlases.template_sphere(self.hemi, found, self.fs_lr_file)
             if template is None or len(template) != found:
@@ -147,7 +165,7 @@ class Hemisphere:
                     f"{size}. Give areas on the subject's mesh, fs_LR 32k or fsaverage5, or give "
                     f"their template's sphere as rois.{name}.sphere."
                 )
-        return [(known[area], False) for area in wanted], template
+        return known, template
 
     def _landmark(self, name: str, vertex: int | None, template: NDArray[Any] | None) -> int:
         if vertex is None:
@@ -160,6 +178,18 @@ class Hemisphere:
         if template is None:
             return vertex
         return int(np.linalg.norm(self._sphere_for(name) - template[vertex], axis=1).argmin())
+
+
+def chosen_areas(name: str, roi: Mapping[str, Any], known: Mapping[str, Any]) -> list[str]:
+    """The `names` of an entry, which must be `known`; by default, all that are."""
+    for area in (wanted := roi.get("names") or list(known)):
+        if area not in known:
+            source = roi.get("labels") or roi.get("probabilities") or roi.get("mask") or "The atlas"
+            raise InputError(
+                f"{source} has no area '{area}', which the region {name} needs. "
+                f"{suggest(area, known)} Areas are chosen with `names`."
+            )
+    return wanted
 
 
 def built_in_areas(names: list[str], hemi: str) -> Areas:

@@ -5,8 +5,12 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from repflow.errors import InputError, listed
 from repflow.io.bids import BidsFile, Dataset
+from repflow.io.own_output import is_own_output
+from repflow.io.surfaces import read_mesh
 from repflow.io.text import write_text
 from repflow.surface.mesh import HEMISPHERES
 
@@ -34,11 +38,13 @@ _GIFTI_SUFFIXES = {
 }
 
 
-def freesurfer_folder(subjects_dir: Path, subject: str) -> Path | None:
-    """A subject's folder: `sub-01`, `01`, or the only `sub-01_ses-*`."""
-    for name in (f"sub-{subject}", subject):
+def freesurfer_folder(subjects_dir: Path, subject: str, session: str | None = None) -> Path | None:
+    """A subject's folder: that of its `session`, `sub-01`, `01`, or the only `sub-01_ses-*`."""
+    for name in [f"sub-{subject}_ses-{session}"] * bool(session) + [f"sub-{subject}", subject]:
         if (subjects_dir / name / "surf").is_dir():
             return subjects_dir / name
+    if session:
+        return None
     sessions = sorted(path.parent for path in subjects_dir.glob(f"sub-{subject}_ses-*/surf"))
     if len(sessions) > 1:
         raise InputError(
@@ -61,7 +67,7 @@ def freesurfer_surfaces(folder: Path) -> SurfaceFiles:
     return found
 
 
-def gifti_surfaces(derivative: Dataset, subject: str) -> SurfaceFiles:
+def gifti_surfaces(derivative: Dataset, subject: str, session: str | None = None) -> SurfaceFiles:
     """A subject's own surfaces in a BIDS derivative, where there are both white and pial."""
     found: SurfaceFiles = {}
     for hemi in HEMISPHERES:
@@ -69,7 +75,9 @@ def gifti_surfaces(derivative: Dataset, subject: str) -> SurfaceFiles:
         for surface, suffixes in _GIFTI_SUFFIXES.items():
             for suffix in suffixes:
                 candidates = derivative.files(subject, "anat", suffix, [".surf.gii"])
-                if native := [file.path for file in candidates if _is_native(file, hemi)]:
+                own = [f for f in candidates if f.entities.get("ses", session) == session]
+                own = own if session else candidates
+                if native := [file.path for file in own if _is_native(file, hemi)]:
                     files[surface] = _the_only(native)
                     break
         if "white" in files and "pial" in files:
@@ -95,18 +103,44 @@ def _the_only(paths: list[Path]) -> Path:
     return paths[0]
 
 
-def find_surfaces(dataset: Dataset, subject: str, first: Path | None = None) -> SurfaceFiles:
+def find_surfaces(
+    dataset: Dataset, subject: str, first: Path | None = None, session: str | None = None
+) -> SurfaceFiles:
     """Surfaces in the derivative `first`, or else in the dataset's; GIFTI before FreeSurfer."""
-    for roots in ([first] if first else [], dataset.derivatives()):
-        as_gifti = [files for root in roots if (files := gifti_surfaces(Dataset(root), subject))]
-        if as_gifti:
-            _the_only([next(iter(files.values()))["white"] for files in as_gifti])
-            return as_gifti[0]
-        places = [*roots, *(root / "sourcedata/freesurfer" for root in roots)]
-        if folders := [f for place in places if (f := freesurfer_folder(place, subject))]:
+    others = [root for root in dataset.derivatives() if not is_own_output(root)]
+    for roots in ([first] if first else [], others):
+        found = {root: gifti_surfaces(Dataset(root), subject, session) for root in roots}
+        if as_gifti := {root: files for root, files in found.items() if files}:
+            _the_only([next(iter(files.values()))["white"] for files in as_gifti.values()])
+            ((root, files),) = as_gifti.items()
+            # Before version 21, fMRIPrep kept FreeSurfer's folder beside its own.
+            places = _with_sources([root, root.with_name("freesurfer"), *others])
+            return _with_spheres(files, places, subject, session)
+        places = _with_sources(roots)
+        if folders := [f for place in places if (f := freesurfer_folder(place, subject, session))]:
             _the_only(sorted({folder.resolve() for folder in folders}))
             return freesurfer_surfaces(folders[0])
     return {}
+
+
+def _with_sources(roots: list[Path]) -> list[Path]:
+    return [place for root in roots for place in (root, root / "sourcedata/freesurfer")]
+
+
+def _with_spheres(
+    found: SurfaceFiles, places: list[Path], subject: str, session: str | None
+) -> SurfaceFiles:
+    """Add FreeSurfer's sphere of the same mesh, which fMRIPrep converts only since version 23.1."""
+    own = [f"sub-{subject}_ses-{session or '*'}", f"sub-{subject}", subject]
+    for hemi, files in found.items():
+        name = f"surf/{FREESURFER_HEMISPHERES[hemi]}.sphere.reg"
+        spheres = (p for place in places for each in own for p in place.glob(f"{each}/{name}"))
+        for sphere in () if "sphere" in files else filter(Path.exists, spheres):
+            meshes = (read_mesh(path, world=False) for path in (sphere, files["white"]))
+            if np.array_equal(*(np.sort(mesh.faces, axis=1) for mesh in meshes)):
+                files["sphere"] = sphere
+                break
+    return found
 
 
 def run_recon_all(t1w: Path, folder: Path, threads: int) -> None:

@@ -13,6 +13,7 @@ REGION_COLUMNS = {
     **ROI_COLUMN,
     "voxels": "Its voxels in the analysis mask",
     "coverage": "The share of its vertices, or of its mask's voxels in the images, that have data",
+    "kept": "The share of the whole region that has data; what the images miss counts as lost",
 }
 
 

@@ -11,16 +11,19 @@ from xml.parsers.expat import ExpatError
 
 import numpy as np
 from nibabel import freesurfer, gifti
+from nibabel.affines import apply_affine
 from nibabel.filebasedimages import ImageFileError
 from numpy.typing import NDArray
 
-from repflow.errors import InputError
+from repflow.errors import InputError, InputWarning, listed, warn
 from repflow.io.text import read_text, require_file
 from repflow.surface.mesh import Cortex, Mesh
 
 UNLABELLED = "???"
 _STRUCTURES = {"L": "CortexLeft", "R": "CortexRight"}
 _DAMAGE = (OSError, EOFError, ValueError, LookupError, ExpatError, zlib.error, ImageFileError)
+_UNKNOWN_SPACE, _SCANNER_SPACE = 0, 1
+_NEGLIGIBLE_MM = 0.5
 _FREESURFER_TRIANGLES = b"\xff\xff\xfe"
 # The voxel axes of FreeSurfer's surface ("tkr") space: left, inferior, anterior.
 _TKR_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
@@ -32,6 +35,7 @@ def _reading(path: Path, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            warnings.simplefilter("always", InputWarning)
             yield
     except InputError:
         raise
@@ -60,13 +64,15 @@ def _load_gifti(path: Path, hemi: str | None) -> gifti.GiftiImage:
 def read_mesh(path: Path, hemi: str | None = None, world: bool = True) -> Mesh:
     """A GIFTI or FreeSurfer surface.
 
-    GIFTI coordinates are taken as they are. FreeSurfer's are moved to the world space of the
-    T1w image, unless `world` is False, as for a sphere.
+    Coordinates that the file marks as FreeSurfer's own are moved to the world space of the T1w
+    image, unless `world` is False, as for a sphere.
     """
     with _reading(path, "a surface"):
         if _is_gifti(path):
             image = _load_gifti(path, hemi)
             vertices, faces = image.agg_data("pointset"), image.agg_data("triangle")
+            if world and len(points := image.get_arrays_from_intent("pointset")) == 1:
+                vertices = _in_scanner(path, points[0])
         else:
             vertices, faces = _read_freesurfer_mesh(path, world)
         mesh = Mesh(np.array(vertices, np.float64), np.array(faces, np.int64))
@@ -77,6 +83,28 @@ def read_mesh(path: Path, hemi: str | None = None, world: bool = True) -> Mesh:
         if mesh.faces.min() < 0 or mesh.faces.max() >= len(mesh):
             raise ValueError("its triangles name vertices that it lacks")
     return mesh
+
+
+def _in_scanner(path: Path, points: gifti.GiftiDataArray) -> NDArray[Any]:
+    """GIFTI vertices, moved as their file says if they lie in no named space."""
+    system, vertices = points.coordsys, points.data
+    if system is not None and system.dataspace != _UNKNOWN_SPACE:
+        return vertices
+    stored = [points.meta.get(f"VolGeomC_{axis}") for axis in "RAS"]
+    centre = None if None in stored else np.array(stored, float)
+    if centre is not None and not centre.any():
+        return vertices  # tools that add the offset set it to zero
+    if system is not None and system.xformspace == _SCANNER_SPACE:
+        matrix = np.reshape(system.xform, (4, 4))
+        if not np.allclose(matrix, np.eye(4), atol=1e-3):
+            return apply_affine(matrix, vertices)
+    if centre is not None and np.linalg.norm(centre) > _NEGLIGIBLE_MM:
+        warn(
+            f"{path} records FreeSurfer's centre offset of ({listed(centre.round(1))}) mm, but not "
+            "whether it was added. The surface is taken as it is, which is right only after "
+            "`mris_convert --to-scanner`. To be sure, give the FreeSurfer folder itself."
+        )
+    return vertices
 
 
 def _read_freesurfer_mesh(path: Path, world: bool) -> tuple[NDArray[Any], NDArray[Any]]:

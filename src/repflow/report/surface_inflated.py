@@ -30,6 +30,7 @@ _VIEWS = {
 }
 _PANEL_INCHES = 1.75
 _PANEL_PIXELS = 420
+_MOST_NAMES = 24
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Brain:
                     tint = np.array(palette[index % len(palette)])
                     pictures[view][seen] = 0.2 * pictures[view][seen] + 0.8 * tint
                 best = max(views, key=lambda view: views[view].sum(), default=None)
-                if best is not None and views[best].any():
+                if best is not None and views[best].any() and len(order) <= _MOST_NAMES:
                     self.scenes[best][2].name(row[best], views[best], labels[name])
         for axes, (*_, scene), picture in zip(row, self.scenes, pictures, strict=True):
             scene.show(axes, picture)

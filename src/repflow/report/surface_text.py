@@ -39,6 +39,10 @@ GLASSER = (
     "Glasser MF et al. (2016). A multi-modal parcellation of human cerebral cortex. "
     "Nature 536:171-178."
 )
+YEO = (
+    "Yeo BTT et al. (2011). The organization of the human cerebral cortex estimated by intrinsic "
+    "functional connectivity. Journal of Neurophysiology 106:1125-1165."
+)
 SIDES = {"L": "left", "R": "right"}
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, field_validator, model_validator
 
 from repflow.settings.base import Names, Section, Switch
 
@@ -11,6 +11,11 @@ from repflow.settings.base import Names, Section, Switch
 def _hemisphere(given: Any) -> Any:
     spellings = {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"}
     return spellings.get(given.lower(), given.lower()) if isinstance(given, str) else given
+
+
+def _space(given: Any) -> Any:
+    spellings = {"mni": "MNI", "mni152": "MNI", "native": "native", "t1w": "native"}
+    return spellings.get(given.lower(), given) if isinstance(given, str) else given
 
 
 class Surfaces(Section):
@@ -62,10 +67,10 @@ class Surfaces(Section):
         sources = [k for k in ("freesurfer", "white", "template", "recon_all") if getattr(self, k)]
         if len(sources) > 1:
             raise ValueError(f"{' and '.join(sources)} each give surfaces. Keep one of them.")
-        if (self.white or self.pial or self.inflated or self.sphere) and not (
-            self.white and self.pial
-        ):
+        if bool(self.white) != bool(self.pial):
             raise ValueError("Surfaces given as files need both white and pial. Give both.")
+        if (self.inflated or self.sphere) and (self.template or self.recon_all):
+            raise ValueError(f"{sources[0]} makes its own inflated and sphere. Remove yours.")
         return self
 
 
@@ -93,7 +98,26 @@ class Roi(Section):
         None,
         description="A `.func.gii` with a map per area; each vertex goes to the most probable.",
     )
-    threshold: float = Field(0.25, ge=0, lt=1, description="What that probability must exceed.")
+    threshold: float | None = Field(
+        None,
+        ge=0,
+        description="What that probability, or the value of `mask`, must exceed. Null is 0.25 for "
+        "`probabilities`, 0 for a mask, and half the peak for a mask that fades out.",
+    )
+    centre: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None = Field(
+        None, description="The centre of a sphere: x, y and z in mm, by default in MNI space."
+    )
+    radius: float | None = Field(None, gt=0, le=200, description="That sphere's radius in mm.")
+    atlas: str | None = Field(
+        None,
+        description="Make a region of each parcel of `glasser`, `yeo7`, `yeo17`, an image of "
+        "labels, or a file like `labels`. `names` and `values` choose among them.",
+    )
+    space: Annotated[Literal["MNI", "native"] | None, BeforeValidator(_space)] = Field(
+        None,
+        description="The space of an image or a centre: `MNI`, or `native` for that of the runs. "
+        "Null goes by the image's name and header.",
+    )
     names: Names | None = Field(
         None,
         min_length=1,
@@ -116,28 +140,47 @@ class Roi(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = [key for key in ("mask", "labels", "probabilities") if getattr(self, key)]
+        kinds = ("mask", "labels", "probabilities", "centre", "atlas")
+        sources = [key for key in kinds if getattr(self, key)]
         if len(sources) > 1:
             raise ValueError(f"{' and '.join(sources)} each define a region. Keep one of them.")
-        if self.mask and (self.names or self.sphere or self.near):
+        if bool(self.centre) != bool(self.radius):
+            raise ValueError("A sphere needs both centre and radius. Give both.")
+        if (self.mask or self.centre) and (self.names or self.sphere or self.near):
             raise ValueError("names, sphere and near are for surface regions. Remove them here.")
-        if self.mask and self.hemi != "both" and "{hemi" not in self.mask:
+        if self.in_volume and self.hemi != "both" and "{hemi" not in (self.mask or ""):
             raise ValueError("A mask is taken whole. Remove hemi, or put {hemi} in its path.")
-        if self.values and not self.mask:
+        if self.values and not self.image:
             raise ValueError("values are the labels of a mask image. Use names for surface areas.")
-        if self.sphere and not sources:
+        if self.sphere and (not sources or self.in_volume):
             raise ValueError("sphere goes with a file of labels or probabilities. Remove it.")
+        if self.space and not self.in_volume:
+            raise ValueError("space is for images and centres; areas follow a sphere. Remove it.")
+        if self.atlas and self.near:
+            raise ValueError("An atlas gives whole parcels. Remove near.")
+        if self.probabilities and (self.threshold or 0) >= 1:
+            raise ValueError("No probability exceeds this threshold. Give one below 1.")
         return self
 
     @property
     def built_in(self) -> bool:
-        return not (self.mask or self.labels or self.probabilities)
+        return not (self.mask or self.labels or self.probabilities or self.centre or self.atlas)
+
+    @property
+    def image(self) -> str | None:
+        """The path of its mask, or of its atlas if that is an image."""
+        volume = (self.atlas or "").endswith((".nii", ".nii.gz", ".mgz", ".mgh", ".img", ".hdr"))
+        return self.atlas if volume else self.mask
+
+    @property
+    def in_volume(self) -> bool:
+        return bool(self.image or self.centre)
 
     def regions(self, name: str, hemispheres: list[str]) -> dict[str, list[str]]:
-        """The regions that this entry makes, each with its hemispheres."""
-        if self.hemi == "each":
+        """The regions that this entry makes, each with its hemispheres; an atlas is one here."""
+        if self.hemi == "each" and not self.atlas:
             return {f"{name}_{hemi}": [hemi] for hemi in hemispheres}
-        return {name: hemispheres if self.hemi == "both" else [self.hemi]}
+        return {name: hemispheres if self.hemi in ("both", "each") else [self.hemi]}
 
 
 def _named_alone(given: Any) -> Any:
@@ -223,6 +266,11 @@ class Maps(Section):
     permutations: int = Field(
         2000, ge=1, le=100_000, description="The most sign flips in the test of group maps."
     )
+    normalise: bool = Field(
+        True,
+        description="Warp volume maps to MNI152, and regions from it, through the T1w image or "
+        "fMRIPrep's transform. False: the runs are in one common space already.",
+    )
     flat: Annotated[Flat | None, Switch] = Field(
         None, description="Flat maps and cross-sections. Off when absent; `true` turns them on."
     )
@@ -238,4 +286,4 @@ class SurfaceKeys(Section):
     tessels: Annotated[Tessels | None, Switch] = Field(
         None, description="Divide the cortex into regular patches for `encoding`. Off when absent."
     )
-    maps: Maps = Field(default_factory=Maps, description="Group maps on the common mesh.")
+    maps: Maps = Field(default_factory=Maps, description="Group maps.")

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.arrays import Array, Indices, Single
+from repflow import _arguments as check
+from repflow.arrays import AnyArray, Array, Indices, Single
 from repflow.errors import InputError, warn
 from repflow.patterns.data import Patterns
 from repflow.patterns.noise import (
@@ -30,6 +32,10 @@ from repflow.patterns.searchlight.whitening import weighted_products
 from repflow.simd import WIDTH
 
 _VOXELS_AT_ONCE = 256  # their betas stay in the cache while they are mixed
+_OUTPUTS_AT_ONCE = 2**19  # and these while they are reduced
+
+#: Makes (centres, maps) from some centres' outputs and their numbers of voxels.
+Reduction = Callable[[Single, Indices], AnyArray]
 
 
 def searchlight(
@@ -49,12 +55,18 @@ def searchlight(
     ----------
     betas : Patterns
         Not normalised, with the voxels of `noise`.
-    neighbourhoods : (centres, most voxels)
-        Each centre's distinct voxels; -1 for none.
+    noise : Noise
+        The first level's residuals.
+    neighbourhoods : (centres, most voxels) whole numbers
+        Each centre's distinct voxels, as columns of `betas`; -1 for none.
     coordinates : (voxels, 3)
-        The voxels' positions. They serve only to share work between neighbours.
+        The voxels' positions in mm. They serve only to share work between neighbours.
     pair_weights : (maps, pairs), optional
         Return these weighted sums of the distances, such as means, not every distance.
+    normalisation : {"multivariate", "univariate", "none"}
+        Divide by each neighbourhood's noise covariance, by each voxel's noise, or by nothing.
+    shrinkage : "auto", "ledoit_wolf" or a number from 0 to 1
+        The weight of that covariance's diagonal, or how each neighbourhood estimates it.
     threads : int
         The result is the same, bit for bit, for any number.
     progress : callable, optional
@@ -63,25 +75,82 @@ def searchlight(
     Returns
     -------
     (centres, pairs or maps) float32
-        Pairs are the RDM's upper triangle by rows. NaN for a centre without voxels.
+        Squared distances per voxel, in units of the noise variance unless `normalisation` is
+        "none". Pairs are the upper triangle, by rows, of the RDM of ``betas.conditions``. NaN for
+        a centre without voxels.
+
+    Examples
+    --------
+    >>> from repflow.patterns import Noise, Patterns
+    >>> betas = Patterns([[2, 2, 0], [0, 0, 0]] * 2, ["a", "b"] * 2, run=[1, 1, 2, 2])
+    >>> noise = Noise(np.random.default_rng(0).normal(size=(3, 50)), 50)
+    >>> searchlight(betas, noise, [[0, 1], [1, 2]], np.eye(3), normalisation="none").tolist()
+    [[4.0], [2.0]]
     """
+    check.instance("betas", betas, Patterns)
+    check.instance("noise", noise, Noise)
+    normalisation = check.word("normalisation", normalisation, get_args(Normalisation))
+    if isinstance(shrinkage, str):
+        shrinkage = check.word("shrinkage", shrinkage, ("auto", "ledoit_wolf"))
+    else:
+        shrinkage = check.number("shrinkage", shrinkage, 0, 1)
+    if progress is not None and not callable(progress):
+        raise InputError("`progress` must be a function of the centres done and their total.")
+    if pair_weights is not None:
+        pairs = len(betas.conditions) * (len(betas.conditions) - 1) // 2
+        pair_weights = check.numbers("pair_weights", pair_weights, ("maps", pairs))
+        if pairs and not pair_weights.size:
+            raise InputError("`pair_weights` is empty. Give a row for each map.")
+    return _run(
+        betas,
+        noise,
+        neighbourhoods,
+        coordinates,
+        _distance_terms(betas, pair_weights),
+        normalisation=normalisation,
+        shrinkage=shrinkage,
+        threads=check.whole("threads", threads, least=1),
+        progress=progress,
+    )
+
+
+def _distance_terms(betas: Patterns, pair_weights: Array | None) -> Terms:
+    if len(betas.conditions) < 2 or len(betas.runs) < 2:
+        raise InputError("Cross-validated distances need two conditions and two runs in `betas`.")
+    return distance_terms(betas, pair_weights)
+
+
+def _run(
+    betas: Patterns,
+    noise: Noise,
+    neighbourhoods: NDArray[np.int32],
+    coordinates: Array,
+    terms: Terms,
+    reduce: Reduction | None = None,
+    normalisation: Normalisation = "multivariate",
+    shrinkage: Shrinkage = "auto",
+    threads: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> Single:
+    """The outputs of `terms` at every centre, or what `reduce` makes of them."""
     check_options(betas.Y, noise, normalisation, shrinkage)
-    _check_design(betas, neighbourhoods, coordinates, pair_weights)
-    terms = distance_terms(betas, pair_weights)
+    coordinates = check.numbers("coordinates", coordinates, (betas.n_voxels, 3))
+    neighbourhoods = _checked_indices(neighbourhoods, betas.n_voxels)
     noise = replace(noise, residuals=np.asarray(noise.residuals))
-    neighbourhoods, coordinates = neighbourhoods.astype(np.int32), np.asarray(coordinates, float)
-    outputs = np.full((len(neighbourhoods), len(terms.known)), np.nan, dtype=np.float32)
+    reduce = reduce or (lambda outputs, _: outputs)
+    width = reduce(np.zeros((0, len(terms.known)), np.float32), np.zeros(0, np.intp)).shape[1]
+    outputs = np.full((len(neighbourhoods), width), np.nan, dtype=np.float32)
     with ThreadPoolExecutor(threads) as pool:
         mean, squares = _voxel_moments(noise, union(neighbourhoods, betas.n_voxels), pool)
         _drop_unusable(neighbourhoods, (squares > 0) & np.isfinite(betas.Y).all(axis=0))
-        job = _Job(betas.Y, noise, mean, squares, terms, normalisation, shrinkage)
+        job = _Job(betas.Y, noise, mean, squares, terms, reduce, normalisation, shrinkage)
         coordinates = unfolded(neighbourhoods, coordinates)
         parts = split_centres(neighbourhoods, coordinates)
         results = pool.map(lambda part: job(make_tile(part, neighbourhoods, coordinates)), parts)
         done, singular, total = 0, 0, sum(map(len, parts))
-        for centres, values in zip(parts, results, strict=True):
+        for centres, (values, failed) in zip(parts, results, strict=True):
             outputs[centres] = values
-            done, singular = done + len(centres), singular + np.isnan(values[:, 0]).sum()
+            done, singular = done + len(centres), singular + failed
             if progress:
                 progress(done, total)
     if singular:
@@ -89,27 +158,16 @@ def searchlight(
             f"The noise covariance is singular in {singular} of {total} searchlights, which are "
             "left empty. Set patterns.shrinkage to a larger weight."
         )
-    outputs[:, ~terms.known] = np.nan
     return outputs
 
 
-def _check_design(
-    betas: Patterns,
-    neighbourhoods: NDArray[np.int32],
-    coordinates: Array,
-    pair_weights: Array | None,
-) -> None:
-    """The kernels check no index, so every one is checked here."""
-    n_pairs = len(betas.conditions) * (len(betas.conditions) - 1) // 2
-    if not n_pairs or len(betas.runs) < 2:
-        raise InputError("Cross-validated distances need two conditions and two runs. Give more.")
-    if pair_weights is not None and (pair_weights.shape[1:] != (n_pairs,) or not pair_weights.size):
-        raise InputError(f"Give pair_weights as maps x {n_pairs} pairs, not {pair_weights.shape}.")
-    if np.shape(coordinates) != (betas.n_voxels, 3) or not np.isfinite(coordinates).all():
-        raise InputError(f"Give three finite coordinates for each of {betas.n_voxels} voxels.")
-    lowest, highest = neighbourhoods.min(initial=-1), neighbourhoods.max(initial=-1)
-    if neighbourhoods.ndim != 2 or lowest < -1 or highest >= betas.n_voxels:
-        raise InputError(f"Give neighbourhoods as rows of indices from -1 to {betas.n_voxels - 1}.")
+def _checked_indices(neighbourhoods: Any, voxels: int) -> NDArray[np.int32]:
+    """A copy. The kernels check no index, so every one is checked here."""
+    given = check.numbers("neighbourhoods", neighbourhoods, ("centres", "voxels"), dtype=None)
+    whole = given.dtype.kind in "iu" or (given.dtype.kind == "f" and not (given % 1).any())
+    if not whole or (given.size and not -1 <= int(given.min()) <= int(given.max()) < voxels):
+        raise InputError(f"Give `neighbourhoods` as rows of indices from -1 to {voxels - 1}.")
+    return given.astype(np.int32, order="C")
 
 
 def _voxel_moments(noise: Noise, voxels: Indices, pool: ThreadPoolExecutor) -> Array:
@@ -129,29 +187,33 @@ def _drop_unusable(neighbourhoods: NDArray[np.int32], usable: NDArray[np.bool_])
 
 @dataclass(frozen=True)
 class _Job:
-    """What all tiles have in common. Calling it gives one tile's outputs."""
+    """What all tiles have in common. Calling it gives a tile's maps, and its failures."""
 
     betas: Array
     noise: Noise
     mean: Array
     squares: Array
     terms: Terms
+    reduce: Reduction
     normalisation: Normalisation
     shrinkage: Shrinkage
 
-    def __call__(self, tile: Tile) -> Single:
+    def __call__(self, tile: Tile) -> tuple[AnyArray, int]:
         correlations, shrinkage = self._correlations(tile)
-        weights = self.terms.weights
+        weights, columns = self.terms.weights, self._columns(tile)
         rows = (weights.indptr.astype(np.intp), weights.indices.astype(np.uint32), weights.data)
-        return weighted_products(
-            self._columns(tile),
-            correlations,
-            shrinkage,
-            tile.members,
-            tile.sizes,
-            self.terms.blocks,
-            rows,
-        )
+        reduced, singular, step = [], 0, max(_OUTPUTS_AT_ONCE // len(self.terms.known), 64)
+        for part in (slice(start, start + step) for start in range(0, len(tile.centres), step)):
+            members, sizes = tile.members[part], tile.sizes[part]
+            outputs = weighted_products(
+                columns, correlations, shrinkage[part], members, sizes, self.terms.blocks, rows
+            )
+            sound = ~np.isnan(outputs[:, 0])
+            outputs[:, ~self.terms.known] = np.nan
+            values = self.reduce(outputs if sound.all() else outputs[sound], sizes[sound])
+            reduced.append(np.full((len(sound), values.shape[1]), np.nan, np.float32))
+            reduced[-1][sound], singular = values, singular + int(np.sum(~sound))
+        return np.concatenate(reduced), singular
 
     def _variance(self, voxels: Indices) -> Array:
         return self.squares[voxels] * self.noise.squared_steps(voxels) / self.noise.df
