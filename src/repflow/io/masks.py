@@ -87,13 +87,13 @@ def _climbs_inwards(data: AnyArray) -> bool:
     from scipy.ndimage import binary_erosion
 
     inside = data > 0
-    core = binary_erosion(inside, border_value=1)
+    core = binary_erosion(inside)
     steps = [np.diff(np.where(inside, data, np.nan), axis=axis).ravel() for axis in range(3)]
     known = np.concatenate([step[np.isfinite(step)] for step in steps])
-    if not core.any() or core.all() or len(np.unique(data[inside])) < 4:
+    if not core.any() or len(np.unique(data[inside])) < 4:
         return False
     rim = data[inside & ~core]
-    return bool(rim.size and np.mean(known != 0) > 0.3 and rim.mean() < 0.6 * data[core].mean())
+    return bool(np.mean(known != 0) > 0.3 and rim.mean() < 0.6 * data[core].mean())
 
 
 def region_voxels(
