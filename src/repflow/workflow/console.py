@@ -9,6 +9,7 @@ from typing import Any
 
 from snakemake.iocontainers import Wildcards
 
+from repflow.inputs.references import stamp
 from repflow.io.text import read_json
 from repflow.workflow.provenance import job_title
 from repflow.workflow.reasons import why
@@ -29,17 +30,27 @@ class Console(logging.Filter):
         self.jobs: dict[int, Any] = {}
         self._failed: dict[int, dict[str, Any]] = {}
         self._sent_with: dict[int, set[int]] = {}
+        self._on_cluster: dict[int, dict[str, Any]] = {}
+        self._earlier_records: dict[int, list[int] | None] = {}
+        #: Why the executor gave up, and whether the cluster refused what was asked of it.
+        self.ending: str | None = None
+        self.refused = False
+        self.interrupted = False
         self._total = 0
         self._done = 0
 
     def filter(self, record: Any) -> bool:
         event = str(getattr(record, "event", ""))
-        if event == "run_info":
+        if getattr(record, "ends_run", False):
+            self.ending, self.refused = record.getMessage(), record.refused
+        elif event == "run_info":
             self._total = record.stats["total"] - record.stats.get("all", 0)
         elif event == "job_info" and record.rule_name in self.study.recipes:
             self.jobs[record.jobid] = record
             if self.dry_run:
                 print(f"{self._title(record)}: {self._why(record)}")
+            else:
+                self._earlier_records[record.jobid] = stamp(self._record_path(record.jobid))
         elif event == "job_finished" and record.job_id in self.jobs:
             self._done += 1
             self._failed.pop(record.job_id, None)
@@ -50,7 +61,9 @@ class Console(logging.Filter):
             for error in record.job_error_info:
                 self._note_failure(error, [other["jobid"] for other in record.job_error_info])
         elif record.levelno >= logging.ERROR:
-            return self.verbose or not _CONSEQUENCES.search(record.getMessage())
+            return self.verbose or not (self.ending or _CONSEQUENCES.search(record.getMessage()))
+        elif str(record.msg).startswith("Terminating processes on user request"):
+            self.interrupted = True
         return self.verbose
 
     def _title(self, job: Any) -> str:
@@ -64,9 +77,13 @@ class Console(logging.Filter):
     def _log(self, jobid: int) -> Path:
         return self.study.output / _plain(self.jobs[jobid].log)[0]
 
+    def _record_path(self, jobid: int) -> Path:
+        return self._log(jobid).with_suffix(".json")
+
     def _record(self, jobid: int) -> dict[str, Any]:
-        path = self._log(jobid).with_suffix(".json")
-        return read_json(path) if path.exists() and self._log(jobid).exists() else {}
+        """What a job's last attempt has said of itself; nothing if it never began."""
+        path = self._record_path(jobid)
+        return {} if stamp(path) in (None, self._earlier_records[jobid]) else read_json(path)
 
     def _note_failure(self, error: dict[str, Any], together: list[int]) -> None:
         jobid = error["jobid"]
@@ -74,23 +91,34 @@ class Console(logging.Filter):
             _say(f"{self._title(self.jobs[jobid])} failed; the other jobs go on")
         self._failed[jobid] = error
         self._sent_with.setdefault(jobid, set()).update(together)
+        if "cluster_cause" in (remarks := error.get("aux") or {}):
+            self._on_cluster[jobid] = remarks
 
     def failures(self) -> Iterator[tuple[str, bool]]:
         """A message for each job that failed, and whether bad input was the cause."""
+        told = set()
         for jobid, error in self._failed.items():
-            record = self._record(jobid)
-            # A cluster job fails as a whole, but only one of its steps is to blame.
-            if "error" not in record and any(
-                "error" in self._record(j) for j in self._sent_with[jobid]
-            ):
-                continue
-            cause = record.get("error") or (
-                "it ended without saying why, most often for lack of memory, time or disk space. "
-                + (error.get("rule_msg") or "")
-            )
-            logs = ", ".join(str(self.study.output / name) for name in _plain(error["log"]))
+            record, cluster = self._record(jobid), self._on_cluster.get(jobid)
+            logs = [str(self.study.output / name) for name in _plain(error["log"])]
             title = self._title(self.jobs[jobid])
-            yield f"{title} failed: {cause.strip()}\n  Log: {logs}", record.get("bad_input", False)
+            if "error" in record:
+                cause = record["error"]
+            # A cluster job fails as a whole, but only one of its steps is to blame.
+            elif any("error" in self._record(other) for other in self._sent_with[jobid]):
+                continue
+            elif cluster:
+                if cluster["cluster_log"] in told:
+                    continue
+                told.add(cluster["cluster_log"])
+                cause, title = cluster["cluster_cause"], cluster["cluster_title"]
+                logs = [log for log in [cluster["cluster_log"]] if Path(log).exists()]
+            else:
+                cause = (
+                    "it ended without saying why, most often for lack of memory, time or disk "
+                    f"space. {error.get('rule_msg') or ''}"
+                )
+            where = f"\n  Log: {', '.join(logs)}" if logs else ""
+            yield f"{title} failed: {cause.strip()}{where}", record.get("bad_input", False)
 
 
 def _plain(files: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from repflow.inputs.survey import Request
 from repflow.resources import PIPELINE
 from repflow.workflow._forks import forked_jobs
-from repflow.workflow.cluster import profile_arguments
+from repflow.workflow.cluster import _adjust, profile_arguments
 from repflow.workflow.folder import STATE
 from repflow.workflow.plan import make_plan
 from repflow.workflow.start import claim_output
@@ -36,6 +36,7 @@ class Execution:
 
 def run_workflow(request: Request, output: Path, execution: Execution) -> int:
     """Make the results of a request in `output`, and return the exit status."""
+    profile_arguments(execution.profile, execution.account, execution.partition)  # fails early
     study = open_study(output, make_plan(request, output))
     extra = set(execution.snakemake_arguments)
     dry_run = execution.dry_run or bool(extra & {"-n", "--dry-run", "--dryrun"})
@@ -57,21 +58,27 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
     logger.addFilter(console)
     with _without_profile_notice():
         parser, arguments = cli.parse_args(_arguments(study, execution))
+    _adjust(arguments, execution.account, execution.partition)
     with forked_jobs():
         succeeded = cli.args_to_api(arguments, parser)
 
     failures = list(console.failures())
     for message, _ in failures:
         print(message, file=sys.stderr)
+    if console.ending:
+        print(console.ending, file=sys.stderr)
+        return 2 if console.refused else 1
     if not succeeded:
-        if failures:
+        if console.interrupted:
+            print("Stopped. The same command resumes.", file=sys.stderr)
+        elif failures:
             print(
                 "What depends on the failed job(s) was not made. The same command resumes; "
                 "exclude.subjects or exclude.runs in the config go on without them.",
                 file=sys.stderr,
             )
         causes = {bad_input for _, bad_input in failures}
-        return 2 if causes == {True} else 1
+        return 2 if causes == {True} and not console.interrupted else 1
     if dry_run:
         print(f"{len(console.jobs)} job(s) would run." if console.jobs else "Nothing to do.")
     elif study.level != "participant" and (console.jobs or not extra):
@@ -100,7 +107,7 @@ def _show_warnings(warnings: list[str]) -> None:
 def _arguments(study: Study, execution: Execution) -> list[str]:
     arguments = ["--snakefile", str(PIPELINE / "Snakefile"), "--directory", str(study.output)]
     arguments += ["--workflow-profile", str(PIPELINE / "profiles" / "default")]
-    arguments += profile_arguments(execution.profile, execution.account, execution.partition)
+    arguments += profile_arguments(execution.profile, None, None)
     if execution.cores or not execution.profile:
         arguments += ["--cores", str(execution.cores or "all")]
     if execution.dry_run:

@@ -1,13 +1,16 @@
 """How a run starts, whether from the `repflow` command or from plain Snakemake."""
 
+import atexit
 import os
 import shutil
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError, suggest
 from repflow.stages import STAGES
+from repflow.workflow._forks import forked_jobs
 from repflow.workflow.code import library_stamp
 from repflow.workflow.folder import STATE, describe_folder, lock_folder
 from repflow.workflow.study import PLAN_VARIABLE, Study, open_study
@@ -27,7 +30,22 @@ def study_for(workflow: Any) -> Study:
             sys.exit(2)
     _keep_caches_in(output)
     _allow_braces_in(output)
+    if workflow.is_main_process:
+        _use_our_slurm_executor()
+    elif workflow.remote_exec:
+        jobs = ExitStack()
+        jobs.enter_context(forked_jobs())
+        atexit.register(jobs.close)
     return open_study(output, os.environ[PLAN_VARIABLE])
+
+
+def _use_our_slurm_executor() -> None:
+    """For any profile with `executor: slurm`, so for users' own too."""
+    from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+
+    from repflow.workflow._executor import SlurmExecutor
+
+    ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
 
 
 def _keep_caches_in(output: Path) -> None:

@@ -18,6 +18,8 @@ from repflow.workflow.folder import STATE
 PLAN_VARIABLE = "REPFLOW_PLAN"
 BASE_MEMORY_MB = 1000
 BASE_MINUTES = 10
+#: Requests are this many times the estimates.
+MEMORY_MARGIN, TIME_MARGIN = 1.25, 3
 SECONDS_PER_THREAD = 30
 MAX_THREADS = 16
 
@@ -187,13 +189,14 @@ class Study:
     def memory(self, estimate: Callable[[Size], float] = lambda _: 0) -> Callable[..., int]:
         """`mem_mb` from an estimate in bytes of the job's arrays; it doubles on each retry."""
         return lambda wildcards, attempt: math.ceil(
-            (BASE_MEMORY_MB + 1.25 * estimate(self.size(wildcards)) / 1e6) * 2 ** (attempt - 1)
+            (BASE_MEMORY_MB + MEMORY_MARGIN * estimate(self.size(wildcards)) / 1e6)
+            * 2 ** (attempt - 1)
         )
 
     def minutes(self, estimate: Callable[[Size], float] = lambda _: 0) -> Callable[..., int]:
         """`runtime` from an estimate in CPU seconds, with room for a slow node or one thread."""
         return lambda wildcards, attempt: math.ceil(
-            (BASE_MINUTES + 3 * estimate(self.size(wildcards)) / 60) * 2 ** (attempt - 1)
+            (BASE_MINUTES + TIME_MARGIN * estimate(self.size(wildcards)) / 60) * 2 ** (attempt - 1)
         )
 
     def threads(self, estimate: Callable[[Size], float]) -> Callable[..., int]:
