@@ -11,6 +11,7 @@ from pathlib import Path
 
 from repflow.inputs.survey import Request
 from repflow.resources import PIPELINE
+from repflow.workflow._caches import keep_caches
 from repflow.workflow._forks import forked_jobs
 from repflow.workflow.cluster import _adjust, profile_arguments
 from repflow.workflow.folder import STATE
@@ -44,6 +45,7 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
         claim_output(study)
     _show_warnings(study.warnings)
     os.environ[PLAN_VARIABLE] = study.name
+    keep_caches(output)
     # Snakemake keeps copies of scripts in the home folder, which a node may not be able to write.
     os.environ["XDG_CACHE_HOME"] = str(output / STATE / "cache")
 

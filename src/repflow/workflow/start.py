@@ -10,8 +10,8 @@ from typing import Any
 
 from repflow.errors import InputError, suggest
 from repflow.stages import STAGES
+from repflow.workflow._caches import keep_caches
 from repflow.workflow._forks import forked_jobs
-from repflow.workflow.code import library_stamp
 from repflow.workflow.folder import STATE, describe_folder, lock_folder
 from repflow.workflow.study import PLAN_VARIABLE, Study, open_study
 
@@ -28,7 +28,9 @@ def study_for(workflow: Any) -> Study:
         except InputError as error:
             print(error, file=sys.stderr)
             sys.exit(2)
-    _keep_caches_in(output)
+    keep_caches(output)
+    # nipype would otherwise ask a server for its latest version.
+    os.environ["NIPYPE_NO_ET"] = "1"
     _allow_braces_in(output)
     if workflow.is_main_process:
         _use_our_slurm_executor()
@@ -46,17 +48,6 @@ def _use_our_slurm_executor() -> None:
     from repflow.workflow._executor import SlurmExecutor
 
     ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
-
-
-def _keep_caches_in(output: Path) -> None:
-    """Compiled kernels and font lists go where a node can write, unless users name a place."""
-    cache = output / STATE / "cache"
-    os.environ.setdefault("MPLCONFIGDIR", str(cache / "matplotlib"))
-    if "NUMBA_CACHE_DIR" not in os.environ:
-        # numba misses a change in a kernel's helper in another file, so new code gets a new cache.
-        os.environ["NUMBA_CACHE_DIR"] = str(cache / f"numba-{library_stamp()}")
-    # nipype would otherwise ask a server for its latest version.
-    os.environ["NIPYPE_NO_ET"] = "1"
 
 
 def _allow_braces_in(output: Path) -> None:
