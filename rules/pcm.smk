@@ -20,7 +20,7 @@ rule pcm:
         recipe=study.recipe(
             "pcm",
             settings=["pcm", "-pcm.tasks", "-pcm.reference_task"],
-            given=lambda w: roi_subjects(w) | {"design": pcm_design(w)},
+            given=lambda w: pcm_subjects(w) | {"design": pcm_design(w)},
         ),
     script:
         "../scripts/pcm/pcm.py"
@@ -53,4 +53,5 @@ study.want(
     "pcm",
     group=expand(PCM_TABLES.values(), task=list(study.found["pcm"]["designs"])),
     sections=expand(rules.pcm_section.output.section, task=list(study.found["pcm"]["designs"])),
+    findings=expand(PCM_TABLES["findings"], task=list(study.found["pcm"]["designs"])),
 )

@@ -5,11 +5,17 @@ PCM_TABLES = {
     "summary": "group/task-{task}_pcm_summary.tsv",
     "parameters": "group/task-{task}_pcm_parameters.tsv",
     "moments": "group/task-{task}_pcm_moments.tsv",
+    "findings": "group/task-{task}_pcm_findings.tsv",
 } | ({"family": "group/task-{task}_pcm_family.tsv"} if settings.pcm.family else {})
 
 
 def pcm_design(wildcards):
     return study.found["pcm"]["designs"][wildcards.task]
+
+
+def pcm_subjects(wildcards):
+    repeating = study.found.get("glm", {}).get("same_order", {}).get(wildcards.task, [])
+    return roi_subjects(wildcards) | {"same_order": repeating}
 
 
 def pcm_searches():
@@ -19,14 +25,16 @@ def pcm_searches():
 
 
 def pcm_seconds(size):
-    """Each subject's fold is fitted to all the others."""
-    per_pair = 1e-3 + 1e-7 * size.conditions**3
-    return max(len(settings.rois), 1) * pcm_searches() * per_pair * size.subjects**2
+    """Each subject's fold is fitted to all the others, for two models of the noise."""
+    per_fit = 1e-3 + 1e-7 * size.conditions**3
+    resamples = settings.pcm.bootstrap * sum(bool(m.correlation) for m in settings.pcm.models.values())
+    fits = (2 * pcm_searches() * size.subjects + resamples) * size.subjects
+    return max(len(settings.rois), 1) * per_fit * fits
 
 
 def pcm_bytes(size):
     """One subject's patterns at a time, and matrices over conditions for each subject and fit."""
-    matrices = 10 * len(settings.rois) + 3 * pcm_searches() + 100
+    matrices = (15 + len(settings.pcm.models)) * len(settings.rois) + 9 * pcm_searches() + 100
     return 4 * roi_pattern_bytes(size) + 8 * matrices * size.subjects * size.conditions**2
 
 

@@ -1,12 +1,15 @@
 """The tables of a PCM comparison."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
-from repflow.io.tables import read_table
+from repflow.io.frames import read_frame
+from repflow.io.patterns import read_patterns
+from repflow.patterns.data import Patterns
 from repflow.stats.result import TEST_COLUMNS
 
 _MODEL = {"model": "A model of the config, a mixture `a+b`, `zero`, or a ceiling"}
@@ -27,6 +30,9 @@ COLUMNS: dict[str, dict[str, str]] = {
         "noise": "The subject's noise variance in that fit",
         "run_variance": "The variance of random run effects in that fit",
         "converged": "1 if all fits of this row converged, else 0",
+        "log_bf_effective": "The log Bayes factor against `zero` with the first level's covariance "
+        "of the estimates and no prior on the scale, times `effective_voxels` over the voxels",
+        "effective_voxels": "The number of independent voxels that this subject's are worth",
     },
     "summary": {
         **ROI_COLUMN,
@@ -42,6 +48,10 @@ COLUMNS: dict[str, dict[str, str]] = {
         **{name: TEST_COLUMNS[name] for name in ("n", "test", "statistic", "alternative", "p")},
         "t_distance": "The ROI's t test of the mean crossnobis distance of the modelled conditions",
         "p_distance": "Its one-sided p. Unless it is small, log Bayes factors may come from noise",
+        "log_bf_effective": "The mean of the subjects' `log_bf_effective`",
+        "evidence_effective": "Kass and Raftery's grade of that mean. It is against `zero`, so any "
+        "difference of patterns raises it; the findings say whether the model explains",
+        "named_winner": "1 if the findings name this model: it leads its rivals, and explains",
     },
     "parameters": {
         **ROI_COLUMN,
@@ -50,6 +60,8 @@ COLUMNS: dict[str, dict[str, str]] = {
         "subject": "The subject's label; n/a for the group fit",
         "parameter": "Its name",
         "value": "Its value",
+        "lower": "For a group's correlation, the lower end of its 95% bootstrap interval",
+        "upper": "The upper end",
     },
     "moments": {
         **ROI_COLUMN,
@@ -64,6 +76,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "component": "A component of the model family",
         "posterior": "The probability that the component is present, from a prior of one half",
         "log_bf": "The log Bayes factor of the members with the component against those without",
+        "log_bf_effective": "The same, from the members' `log_bf_effective`",
     },
 }
 
@@ -72,9 +85,27 @@ Grouped = dict[str, dict[str, NDArray[np.float64]]]
 
 def read_grouped(path: Path, by: str, column: str) -> Grouped:
     """A numeric column's values by ROI, and by the text in the column `by`."""
-    table = read_table(path, required=["roi", by, column])
-    grouped: dict[str, dict[str, list[float]]] = {}
-    values = table.numbers(column, allow_missing=True)
-    for roi, name, value in zip(table.text("roi"), table.text(by), values, strict=True):
-        grouped.setdefault(roi, {}).setdefault(name, []).append(value)
-    return {roi: {name: np.array(v) for name, v in own.items()} for roi, own in grouped.items()}
+    grouped: Grouped = {}
+    for (roi, name), values in read_frame(path).groupby(["roi", by], sort=False)[column]:
+        grouped.setdefault(str(roi), {})[str(name)] = values.to_numpy(float)
+    return grouped
+
+
+class SavedPatterns(Mapping[str, dict[str, Patterns]]):
+    """Each subject's patterns by ROI. Only the subject last asked for is held in memory."""
+
+    def __init__(self, subjects: Sequence[str], paths: Sequence[Path]) -> None:
+        self._paths = dict(zip(subjects, paths, strict=True))
+        self._held: dict[str, dict[str, Patterns]] = {}
+
+    def __getitem__(self, subject: str) -> dict[str, Patterns]:
+        if subject not in self._held:
+            self._held.clear()
+            self._held[subject] = read_patterns(self._paths[subject])
+        return self._held[subject]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from repflow.arrays import Array
+from repflow.pcm.bootstrap import correlation_interval
 from repflow.pcm.comparison import LOWER, TIE, UPPER, Comparison, grade
+from repflow.pcm.effective import Effective
 from repflow.pcm.family import component_evidence
 from repflow.pcm.fit import Fit, fit_group, fit_individual
-from repflow.pcm.models import FixedModel, ParametricModel
+from repflow.pcm.models import CorrelationModel, FixedModel, ParametricModel
 from repflow.stats import one_sample_t, wilcoxon
 
 Rows = Iterator[dict[str, Any]]
@@ -19,8 +21,10 @@ Rows = Iterator[dict[str, Any]]
 class Results:
     """A comparison, together with the group and individual fits of its models."""
 
-    def __init__(self, comparison: Comparison, subjects: Sequence[str]) -> None:
-        self.comparison, self.subjects = comparison, subjects
+    def __init__(
+        self, comparison: Comparison, subjects: Sequence[str], effective: Effective | None = None
+    ) -> None:
+        self.comparison, self.subjects, self.effective = comparison, subjects, effective
         self.group: dict[str, Fit] = {}
         self.individual: dict[str, Fit] = {}
         for name, fit in comparison.fits.items():
@@ -50,6 +54,11 @@ class Results:
                 columns["log_likelihood_group"] = group.log_likelihood
                 columns["log_likelihood_individual"] = individual.log_likelihood
                 columns["converged"] = fit.converged & group.converged & individual.converged
+            if self.effective:
+                columns["log_bf_effective"] = self.effective.log_bf(name)
+                columns["effective_voxels"] = self.effective.voxels
+                fits = self.effective.comparison.fits[name], self.effective.fits[name]
+                columns["converged"] = columns["converged"] & fits[0].converged & fits[1].converged
             yield from self._by_subject({"model": name}, columns)
 
     def summary(self) -> Rows:
@@ -69,6 +78,9 @@ class Results:
             }
             if LOWER in comparison.fits:
                 row["log_bf_ceiling"] = comparison.log_bf(name, LOWER).mean()
+            if self.effective:
+                value = self.effective.log_bf(name).mean()
+                row |= {"log_bf_effective": value, "evidence_effective": grade(value)}
             if winner and name not in (winner, LOWER, UPPER):
                 lead = comparison.evidence(winner) - comparison.evidence(name)
                 # A mixture that drops a component differs from the other only by the scale's prior.
@@ -77,15 +89,23 @@ class Results:
                 row |= {"log_bf_winner": lead.mean(), "evidence_winner": grade(lead.mean())}
             yield row
 
-    def parameters(self) -> Rows:
+    def parameters(self, bootstrap: int = 0) -> Rows:
+        """`bootstrap` resamples of the subjects give a group's correlation an interval."""
         for name, model in self.comparison.models.items():
             if not isinstance(model, ParametricModel):
                 continue
             fits = {"individual": self.individual[name]}
             if len(self.subjects) > 1:
                 fits["crossvalidated"] = self.comparison.fits[name]
-                for parameter, value in zip(model.names, self.group[name].theta[0], strict=True):
-                    yield {"model": name, "fit": "group", "parameter": parameter, "value": value}
+                theta = self.group[name].theta[0]
+                for parameter, value in zip(model.names, theta, strict=True):
+                    row = {"model": name, "fit": "group", "parameter": parameter, "value": value}
+                    if isinstance(model, CorrelationModel) and parameter == "r":
+                        ends = correlation_interval(
+                            self.comparison.statistics, model, theta, bootstrap
+                        )
+                        row |= dict(zip(("lower", "upper"), ends, strict=True))
+                    yield row
             for (kind, fit), (h, parameter) in product(fits.items(), enumerate(model.names)):
                 labels = {"model": name, "fit": kind, "parameter": parameter}
                 yield from self._by_subject(labels, {"value": fit.theta[:, h]})
@@ -101,13 +121,18 @@ class Results:
 
     def family(self, members: Mapping[tuple[str, ...], str]) -> Rows:
         """`members` gives the name of each member's model."""
-        comparison, alone = self.comparison, len(self.subjects) == 1
-        evidence = {
-            member: comparison.log_bf(name) - alone * len(member)
-            for member, name in members.items()
-        }
-        for component, (posterior, log_bf) in component_evidence(evidence).items():
+
+        def weighed(source: Comparison | Effective) -> dict[str, tuple[Array, Array]]:
+            alone = len(self.subjects) == 1
+            return component_evidence(
+                {m: source.log_bf(name) - alone * len(m) for m, name in members.items()}
+            )
+
+        effective = weighed(self.effective) if self.effective else {}
+        for component, (posterior, log_bf) in weighed(self.comparison).items():
             columns = {"posterior": posterior, "log_bf": log_bf}
+            if effective:
+                columns["log_bf_effective"] = effective[component][1]
             yield from self._by_subject({"component": component}, columns)
 
     def _by_subject(self, labels: dict[str, str], columns: Mapping[str, Any]) -> Rows:

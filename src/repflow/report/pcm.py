@@ -4,26 +4,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from repflow.errors import listed
+from repflow.io.frames import read_frame
 from repflow.io.pcm import Grouped, read_grouped
-from repflow.io.tables import read_rows
 from repflow.patterns.moments import distances_from_moment, moment_from_distances
-from repflow.pcm.comparison import LOWER, POSITIVE, RESERVED, UPPER, ZERO, grade, is_supported
+from repflow.pcm.comparison import LOWER, RESERVED, UPPER, ZERO
 from repflow.report.first_finger import YOKOI
 from repflow.report.patterns_sets import BARS, strongest
 from repflow.report.pcm_figures import Evidence, bars_figure, evidence_figure, moments_figure
-from repflow.report.section import Section
+from repflow.report.section import FINDING_KEYS, Section
 from repflow.settings.pcm import Pcm
 
-MOST_FINDINGS = 8
 MOST_MOMENTS = 10
-SIGNAL_P = 0.05
-#: With fewer subjects, no two-sided signed-rank test reaches p < 0.05.
-FEWEST_FOR_WILCOXON = 6
-_NUMBERS = ("log_bf", "log_bf_error", "log_bf_ceiling", "winner", "log_bf_winner", "statistic", "p")
-_SIGNAL = ("n", "t_distance", "p_distance")
+_EFFECTIVE = "log_bf_effective"
+_ANSWERS = {1: "yes", 0: "no"}
 _REFERENCES = (
     "Diedrichsen J, Yokoi A, Arbuckle SA (2018). Pattern component modeling: a flexible approach "
     "for understanding the representational structure of brain activity patterns. NeuroImage 180, "
@@ -45,7 +40,7 @@ def pcm_section(
     if not section.log_bf:
         section.note("No subject has enough measurements for a model to be fitted.")
     else:
-        section.add_evidence(read_grouped(reference, "model", "log_bf") if reference else {})
+        section.add_evidence(read_grouped(reference, "model", section.column) if reference else {})
         section.add_findings()
         section.add_ceiling_gaps()
         section.add_moments(conditions)
@@ -59,144 +54,98 @@ class PcmSection(Section):
     def __init__(self, path: Path, tables: Mapping[str, Path], settings: Pcm) -> None:
         super().__init__(path, "Pattern component models")
         self.tables, self.settings = tables, settings
-        self.log_bf = read_grouped(tables["table"], "model", "log_bf")
-        self.summary: dict[str, dict[str, Mapping[str, Any]]] = {roi: {} for roi in self.log_bf}
-        self.winners: dict[str, str] = {}
-        for row in read_rows(tables["summary"], ["roi", "model"], _NUMBERS + _SIGNAL):
-            self.summary[row["roi"]][row["model"]] = row
-            if row["winner"]:
-                self.winners[row["roi"]] = row["model"]
+        self.summary = read_frame(tables["summary"])
+        # Tables from before there were findings have neither those nor effective voxels.
+        tested = "findings" in tables
+        self.column = _EFFECTIVE if tested else "log_bf"
+        self.label = "Effective log Bayes factor" if tested else "Log Bayes factor"
+        self.claims = (
+            read_frame(tables["findings"])
+            if tested
+            else pd.DataFrame(columns=[*FINDING_KEYS, "holds", "p_corrected"])
+        )
+        self.explains = self.claims[self.claims.claim == "model_explains"]
+        named = self.summary[self.summary.named_winner == 1] if tested else self.summary[:0]
+        self.winners: dict[str, str] = dict(zip(named.roi, named.model, strict=True))
+        self.log_bf = read_grouped(tables["table"], "model", self.column)
         self.scores = {
             roi: max(values.mean() for values in models.values())
             for roi, models in self.log_bf.items()
         }
         self.regions = strongest(self.scores, self, "evidence")
+        self.has_intervals = False
         self.is_group = any(LOWER in models for models in self.log_bf.values())
 
-    def _supported_winner(self, roi: str) -> str | None:
-        winner = self.winners.get(roi)
-        return winner if winner and is_supported(self.log_bf[roi][winner]) else None
-
-    def _is_doubtful(self, roi: str) -> bool:
-        return bool(self.summary[roi][ZERO]["p_distance"] >= SIGNAL_P)
-
     def add_evidence(self, reference: Grouped) -> None:
-        if not self.is_group:
-            self.note(
-                "With one subject, every model is fitted to that subject alone. Cross-validation, "
-                "noise ceilings and tests need a group. A model with more parameters always fits "
-                "at least as well, so the best is chosen after subtracting 1 for each (AIC)."
-            )
         if not self.settings.models:
             self.note("No model is named yet. Add yours under pcm.models in the config.")
-            if not self.is_group:
-                return
+            return
+        if not self.is_group:
+            self.note(
+                "With one subject, every model is fitted to that subject alone. Cross-validation "
+                "and noise ceilings need a group. A model with more parameters always fits at "
+                "least as well, so models are compared after subtracting 1 for each (AIC)."
+            )
         fixed = self.settings.fixed_models
-        won = [self._supported_winner(roi) for roi in self.regions]
-        models = list(dict.fromkeys([*fixed, *self.settings.models, *filter(None, won)]))
+        won = [self.winners[roi] for roi in self.regions if roi in self.winners]
+        models = list(dict.fromkeys([*fixed, *self.settings.models, *won]))
+        held = self.explains[self.explains.holds == 1]
         panels = {
             roi: Evidence(
                 self.log_bf[roi],
-                winner,
-                {name: row["p"] for name, row in self.summary[roi].items() if winner},
+                self.winners.get(roi),
+                held[held.roi == roi].set_index("model").p_corrected.to_dict(),
                 _ceiling(self.log_bf[roi]),
                 _ceiling(reference.get(roi, {})),
             )
-            for roi, winner in zip(self.regions, won, strict=True)
+            for roi in self.regions
         }
         task = self.settings.reference_task if reference else None
-        caption = "Log Bayes factors against the model of no pattern differences (`zero`)."
+        caption = "Log Bayes factors against the model of no pattern differences (`zero`)"
+        caption += ", on the effective number of voxels." if self.column == _EFFECTIVE else "."
+        caption += " Any difference between patterns raises them, whether a model is right or not."
         if self.is_group:
             caption += (
-                f" They are cross-validated over subjects. {BARS} The grey band runs from the "
-                "lower to the upper noise ceiling."
+                " They are cross-validated over subjects. Bars are means with 95% confidence "
+                "intervals, and points are subjects. The grey band runs from the lower to the "
+                "upper noise ceiling."
             )
-        if any(won):
+        if len(held):
             caption += (
-                " The arrow marks the best model, if its mean and median reach 1; a model with "
-                "more parameters must also lead by 1."
+                " Stars mark fixed models that explain more than equal distances do or, for a "
+                "model of equal distances, that patterns differ (* p < 0.05, ** p < 0.01, "
+                "*** p < 0.001; corrected over ROIs and models)."
             )
-        if any(won) and self.is_group:
-            caption += (
-                " Stars mark models that differ from it (* p < 0.05, ** p < 0.01, *** p < 0.001; "
-                "two-sided Wilcoxon signed-rank tests, uncorrected)."
-            )
-            if max(len(models[ZERO]) for models in self.log_bf.values()) < FEWEST_FOR_WILCOXON:
-                caption += f" That test needs {FEWEST_FOR_WILCOXON} subjects to reach p < 0.05."
+        if won:
+            caption += " The best model is marked only where it explains, and leads its rivals."
         if any(model.free for model in self.settings.models.values()):
             caption += " A free model is a ceiling, and does not compete."
         if self.settings.mixtures or self.settings.family:
             caption += " Of the automatic mixtures, only those that win in an ROI are drawn."
-        figure = evidence_figure(panels, models or [LOWER, UPPER], len(fixed), task)
-        self.figure("evidence", figure, caption, self.tables["table"])
+        figure = evidence_figure(panels, models, len(fixed), task, self.label)
+        self.figure("evidence", figure, caption, self.tables["table"], headline=True)
 
     def add_findings(self) -> None:
-        supported = [roi for roi in self.winners if self._supported_winner(roi)]
-        ranked = sorted(supported, key=lambda roi: -self.scores[roi])
-        for roi in ranked[:MOST_FINDINGS]:
-            self.finding(self._verdict(roi))
-        if rest := ranked[MOST_FINDINGS:]:
-            doubt = " (where the distances are not reliably above zero)"
-            others = (f"{self.winners[r]} in {r}{doubt * self._is_doubtful(r)}" for r in rest)
-            self.finding(f"In the other ROIs the best models are {listed(others)}.")
-        if empty := [roi for roi in self.winners if roi not in supported]:
-            self.finding(
-                f"In {listed(empty)}, no model is clearly better than one without pattern "
-                "differences (the best has a mean or median log Bayes factor under 1)."
-            )
-
-    def _verdict(self, roi: str) -> str:
-        rows, winner = self.summary[roi], self.winners[roi]
-        best = rows[winner]
-        text = (
-            f"In {roi} the best model is {winner} (mean log Bayes factor {best['log_bf']:.1f} "
-            f"against no differences: {grade(best['log_bf'])})."
-        )
-        if self._is_doubtful(roi):
-            text += (
-                " Do not rely on it: the distances there are not reliably above zero "
-                f"(t({best['n'] - 1:.0f}) = {best['t_distance']:.2f}, p = {best['p_distance']:.2g}"
-                "), and noise that is correlated over voxels can give such evidence by itself."
-            )
-        # A mixture that contains the winner is no rival to it.
-        pool = self.settings.fixed_models
-        pool = pool if winner in pool and len(pool) > 1 else list(self.settings.models)
-        rivals = [m for m in pool if m != winner and not self.settings.models[m].free]
-        if rivals:
-            rival = rows[min(rivals, key=lambda name: rows[name]["log_bf_winner"])]
-            test = "" if np.isnan(rival["p"]) else f"; Wilcoxon p = {rival['p']:.2g}"
-            lead = abs(rival["log_bf_winner"])
-            penalty = "" if self.is_group else ", with 1 taken off for each parameter"
-            text += f" It leads {rival['model']} by {lead:.2f}{penalty} ({grade(lead)}{test})."
-        mixtures = set(rows) - {*RESERVED, *self.settings.models}
-        mixtures |= {name for name, model in self.settings.models.items() if model.components}
-        if mixtures and winner in self.settings.fixed_models and self.is_group:
-            text += " No mixture does better by 1 or more."
-        if (gap := best["log_bf_ceiling"]) >= 0:
-            text += f" It is {gap:.2f} above the lower noise ceiling."
-        elif gap > -POSITIVE:
-            text += f" It is close to the lower noise ceiling ({-gap:.2f} below)."
-        elif not np.isnan(gap):
-            text += f" It is {-gap:.1f} below the lower noise ceiling, so a better model exists."
-        return text
+        self.answers(self.claims)
 
     def add_ceiling_gaps(self) -> None:
-        regions = [r for r in self.regions if LOWER in self.log_bf[r] and r in self.winners]
-        if not regions:
-            return
+        regions = [roi for roi in self.regions if LOWER in self.log_bf[roi]]
         named = [name for name, model in self.settings.models.items() if model.first_finger]
         chosen = {name: dict.fromkeys(regions, name) for name in named}
+        chosen["Best model, where named"] = {r: m for r, m in self.winners.items() if r in regions}
         gaps = {
-            title: {roi: self.log_bf[roi][LOWER] - self.log_bf[roi][names[roi]] for roi in regions}
-            for title, names in (chosen | {"Best model of each ROI": self.winners}).items()
+            title: {roi: self.log_bf[roi][LOWER] - self.log_bf[roi][m] for roi, m in names.items()}
+            for title, names in chosen.items()
+            if names
         }
-        self.figure(
-            "ceiling",
-            bars_figure(gaps, regions, "Lower ceiling − model\n(log Bayes factor)", [POSITIVE]),
-            "How far a model falls short of the lower noise ceiling. A mean above the dashed line "
-            f"at 1 is positive evidence that a better model exists. {BARS}",
-            self.tables["table"],
-        )
+        if gaps:
+            self.figure(
+                "ceiling",
+                bars_figure(gaps, regions, "Lower ceiling − model\n(log Bayes factor)", []),
+                "How far a model falls short of the lower noise ceiling. At zero or below, it "
+                f"predicts a subject as well as the other subjects' data do. {BARS}",
+                self.tables["table"],
+            )
 
     def add_moments(self, conditions: Sequence[str]) -> None:
         roi, size = self.regions[0], len(conditions)
@@ -219,56 +168,47 @@ class PcmSection(Section):
     def add_family(self) -> None:
         if not self.settings.family:
             return
-        log_bf = read_grouped(self.tables["family"], "component", "log_bf")
+        log_bf = read_grouped(self.tables["family"], "component", self.column)
         series = {c: {roi: log_bf[roi][c] for roi in log_bf} for c in self.settings.family}
         self.figure(
             "family",
-            bars_figure(series, self.regions, "Log Bayes factor", [POSITIVE]),
-            "Evidence for each component: all models of the family that have it, against all "
-            f"that lack it. A mean above the dashed line at 1 is positive evidence. {BARS}",
+            bars_figure(series, self.regions, self.label, []),
+            "Evidence for each component: all models of the family that have it, against all that "
+            f"lack it. This describes the fits; the findings hold the tests. {BARS}",
             self.tables["family"],
         )
-        for component, regions in series.items():
-            means = {roi: values.mean() for roi, values in regions.items()}
-            present = [f"{roi} ({mean:.1f})" for roi, mean in means.items() if mean >= POSITIVE]
-            self.finding(
-                f"The component {component} has a mean log Bayes factor of 1 or more in "
-                f"{listed(present) if present else 'no ROI'}."
-            )
 
     def add_tables(self) -> None:
+        explains = self.explains.set_index(["roi", "model"]).holds.to_dict()
+        shown = {*self.settings.models, *RESERVED} - {ZERO} if self.settings.models else set()
         self.table(
             (
                 {
-                    "ROI": roi,
-                    "Model": name + " (best)" * (name == self._supported_winner(roi)),
+                    "ROI": row["roi"],
+                    "Model": row["model"] + " (best)" * won,
+                    "Explains": _ANSWERS.get(explains.get((row["roi"], row["model"]), -1)),
+                    "Effective log BF": row.get(_EFFECTIVE),
                     "Log BF": row["log_bf"],
                     "Standard error": row["log_bf_error"],
-                    "Evidence": grade(row["log_bf"]),
                     "From lower ceiling": row["log_bf_ceiling"],
-                    "Behind best": row["log_bf_winner"],
-                    "Wilcoxon p": row["p"],
                 }
-                for roi in self.regions
-                for name, row in self.summary[roi].items()
-                if name in (*self.settings.models, *RESERVED, self.winners.get(roi))
-                and name != ZERO
+                for row in self.summary[self.summary.roi.isin(self.regions)].to_dict("records")
+                if (won := row["model"] == self.winners.get(row["roi"])) or row["model"] in shown
             ),
-            "Mean log Bayes factors against `zero`, graded after Kass and Raftery.",
+            "Mean log Bayes factors against `zero`. The last three columns count all voxels as "
+            "independent, as published analyses do.",
             self.tables["summary"],
         )
-        rows = read_rows(self.tables["parameters"], ["roi", "model", "fit", "parameter"], ["value"])
         kind = "group" if self.is_group else "individual"
+        rows = read_frame(self.tables["parameters"])
+        rows = rows[(rows.fit == kind) & rows.model.isin(self.settings.models)]
+        self.has_intervals = "lower" in rows and bool(rows.lower.notna().any())
         self.table(
             (
-                {
-                    "ROI": r["roi"],
-                    "Model": r["model"],
-                    "Parameter": r["parameter"],
-                    "Value": r["value"],
-                }
-                for r in rows
-                if r["fit"] == kind and r["model"] in self.settings.models
+                {"ROI": r["roi"], "Model": r["model"], "Parameter": r["parameter"]}
+                | {"Value": r["value"]}
+                | ({"95% from": r["lower"], "to": r["upper"]} if self.has_intervals else {})
+                for r in rows[rows.roi.isin(self.regions)].to_dict("records")
             ),
             f"Parameters of the {kind} fits.",
             self.tables["parameters"],
@@ -287,20 +227,56 @@ class PcmSection(Section):
         text = (
             "Representational models were compared by pattern component modelling (Diedrichsen "
             f"et al., 2018), with {runs}, {noise}, and a signal scale and a noise variance for "
-            "each subject. Log Bayes factors against a model without pattern differences were "
-            "graded after Kass and Raftery (1995)."
+            "each subject."
         )
         if self.is_group:
             text += (
                 " Parameters shared by subjects were cross-validated, leaving out one subject at a "
                 "time. The noise ceilings were the mean cross-validated second moment of the other "
-                "subjects (lower) and of all (upper), fitted as a fixed model. The best model was "
-                "that of highest mean log Bayes factor, unless a simpler one came within 1. It was "
-                "compared with each other one by a two-sided Wilcoxon signed-rank test."
+                "subjects (lower) and of all (upper), fitted as a fixed model."
+            )
+        if len(self.claims):
+            text += self._tests_in_words()
+        if self.has_intervals:
+            text += (
+                f" The 95% interval of a correlation came from {self.settings.bootstrap} bootstrap "
+                "samples of the subjects, with percentiles widened for the size of the group."
             )
         self.methods(text, _REFERENCES)
         if self.settings.uses_sequences:
             self.methods("Sequence models were built as in Yokoi et al. (2018).", [YOKOI])
+
+    def _tests_in_words(self) -> str:
+        text = (
+            " For inference, estimates were weighted by their first-level covariance where it was "
+            "known, and log Bayes factors were scaled to the effective number of voxels and graded "
+            "after Kass and Raftery (1995)."
+        )
+        if len(self.explains):
+            text += " What each fixed model adds to equal distances was tested, one-sided, by " + (
+                "a t test over subjects of its cross-validated score."
+                if self.is_group
+                else "changing the signs of runs and permuting its conditions (the larger p)."
+            )
+        if len(self.explains) < len(self.claims):
+            text += (
+                " The best model had to beat every model that does not contain it, and a mixture "
+                "each of its parts, in two-sided "
+            ) + (
+                "paired t tests of the log Bayes factors."
+                if self.is_group
+                else "t tests whose error was the larger of a jackknife's over runs and that over "
+                "the effective voxels."
+            )
+        return (
+            text
+            + " P values were corrected over ROIs and models"
+            + (
+                " by Holm's method."
+                if self.is_group
+                else " by the largest statistic or Holm's method."
+            )
+        )
 
 
 def _ceiling(log_bf: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -7,21 +7,27 @@ from dataclasses import dataclass, field
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from scipy.special import stdtrit
 
 from repflow.arrays import Array
 from repflow.report.marks import ByRegion, draw_bars, region_panels, short, stars
 from repflow.report.style import COLOURS, GREY, panels
 
-_BAND = {"color": "#BBBBBB", "alpha": 0.6, "linewidth": 0.8, "zorder": 0}
-_REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35}
+_BAND = {"color": "#BBBBBB", "alpha": 0.45, "linewidth": 0, "zorder": 0}
+_REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35, "linewidth": 0.8}
+_CEILINGS = {"Lower ceiling": "--", "Upper ceiling": "-"}
 _MOST_TICKS = 20
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One ROI's panel: the subjects' log Bayes factors by model, and mean ceilings (low, high)."""
+    """One ROI's panel: the subjects' log Bayes factors by model, and mean ceilings (low, high).
+
+    `p` is that of each model that is to get stars.
+    """
 
     log_bf: Mapping[str, Array]
     winner: str | None = None
@@ -31,9 +37,13 @@ class Evidence:
 
 
 def evidence_figure(
-    regions: Mapping[str, Evidence], models: Sequence[str], single: int, reference: str | None
+    regions: Mapping[str, Evidence],
+    models: Sequence[str],
+    single: int,
+    reference: str | None,
+    label: str = "Log Bayes factor",
 ) -> Figure:
-    """A bar for each model in each ROI. A dashed line follows the first `single` models."""
+    """A bar for each model in each ROI. A dotted line follows the first `single` models."""
     rows = math.ceil(len(regions) / 4)
     columns = math.ceil(len(regions) / rows)
     width, height = (3.0 if columns == 1 else 1.7), 0.85 + 0.2 * max(len(models), 2)
@@ -43,19 +53,20 @@ def evidence_figure(
     for index, (axes, (roi, evidence)) in enumerate(zip(all_axes, regions.items(), strict=True)):
         _draw_evidence(axes, evidence, models)
         if 0 < single < len(models):
-            axes.axhline(single - 0.5, color=GREY, linewidth=0.6, linestyle="--")
+            axes.axhline(single - 0.5, color=GREY, linewidth=0.6, linestyle=":")
         axes.set_title(short(roi))
         if index + columns >= len(regions):
-            axes.set_xlabel("Log Bayes factor")
-    key = []
+            axes.set_xlabel(label)
+    key: list[Line2D | Patch] = []
     if any(evidence.ceiling for evidence in regions.values()):
-        key.append(Patch(label="Noise ceiling", **_BAND))  # type: ignore[arg-type]
+        for name, style in _CEILINGS.items():
+            key.append(Line2D([], [], color=GREY, linewidth=0.8, linestyle=style, label=name))
     if reference:
         key.append(Patch(label=f"Ceiling in {short(reference)}", **_REFERENCE_BAND))  # type: ignore[arg-type]
     if any(evidence.winner for evidence in regions.values()):
         key.append(Patch(label="Best model", color=COLOURS[1], alpha=0.7, linewidth=0))
     if key:
-        figure.legend(handles=key, loc="outside upper center", ncols=len(key))
+        figure.legend(handles=key, loc="outside upper center", ncols=len(key), fontsize=7)
     return figure
 
 
@@ -63,22 +74,29 @@ def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> Non
     for band, look in ((evidence.ceiling, _BAND), (evidence.reference_ceiling, _REFERENCE_BAND)):
         if band:
             axes.axvspan(*band, **look)  # type: ignore[arg-type]
-    at_right = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+    for x, style in zip(evidence.ceiling or (), _CEILINGS.values(), strict=False):
+        axes.axvline(x, color=GREY, linewidth=0.8, linestyle=style, zorder=1)
+    ends = {}
     for y, name in enumerate(models):
         if name not in evidence.log_bf:
             continue
         values, won = evidence.log_bf[name], name == evidence.winner
         axes.barh(y, values.mean(), 0.7, color=COLOURS[won], alpha=0.7, linewidth=0)
         spread = np.linspace(-0.22, 0.22, len(values)) * (len(values) > 1)
-        axes.plot(values, y + spread, "o", color="#333333", ms=1.8, mew=0, alpha=0.7)
+        axes.plot(values, y + spread, "o", color="#333333", ms=2.6, mew=0.3, mec="white", zorder=3)
+        error = 0.0
         if len(values) > 1:
-            error = values.std(ddof=1) / math.sqrt(len(values))
+            error = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
             axes.errorbar(values.mean(), y, xerr=error, color="black", linewidth=1)
-        mark = "◀" if won else stars(evidence.p.get(name, 1))
-        axes.text(1, y + 0.12 * (not won), mark, fontsize=7, **at_right)  # type: ignore[arg-type]
+        ends[y, name] = max(values.max(), values.mean() + error, *(evidence.ceiling or ()))
     # Evidence under 1 is not worth a mention, and an axis that zooms in on it would mislead.
-    high = max(axes.dataLim.x1, 3)
-    axes.set_xlim(min(axes.dataLim.x0, 0) - 0.02 * high, 1.2 * high)
+    # The interval of two or three subjects may run off the axis, or it would squash their points.
+    largest = max(float(values.max()) for values in evidence.log_bf.values())
+    high = max(min(axes.dataLim.x1, 1.5 * largest), *(evidence.reference_ceiling or ()), 3)
+    axes.set_xlim(max(min(axes.dataLim.x0, 0), -0.1 * high) - 0.02 * high, 1.25 * high)
+    for (y, name), end in ends.items():
+        mark = stars(evidence.p.get(name, 1))
+        axes.text(min(end, high) + 0.03 * high, y + 0.1, mark, fontsize=8, va="center")
     axes.set_yticks(range(len(models)), [short(name) for name in models])
     axes.set_ylim(len(models) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

@@ -131,6 +131,12 @@ class Pcm(Section):
         description="The noise of the estimates is `independent` and equal, or has the covariance "
         "that the `first_level` gives them.",
     )
+    bootstrap: int = Field(
+        1000,
+        ge=0,
+        le=100_000,
+        description="Resamples of the subjects for a fitted correlation's interval; 0 is none.",
+    )
     reference_task: str | None = Field(
         None, description="Draw this task's noise ceiling in the figures of the other tasks."
     )
@@ -150,6 +156,8 @@ class Pcm(Section):
                 raise ValueError(f"A model cannot be named '{name}'. Give it another name.")
         _check_distinct("conditions", self.conditions or [])
         _check_distinct("family with family_base", self.family + self.family_base)
+        if 0 < self.bootstrap < 200:
+            raise ValueError("bootstrap is too small for a 95% interval. Give 200 or more, or 0.")
         if self.family_base and not self.family:
             raise ValueError("family_base is given without a family. Add one, or remove it.")
         fixed = self.fixed_models

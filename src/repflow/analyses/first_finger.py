@@ -1,0 +1,161 @@
+"""Whether the distances between sequences depend on their first finger."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from repflow import _arguments
+from repflow.analyses._tables import frame, tests_frame
+from repflow.analyses.findings import Question, decide
+from repflow.errors import InputError
+from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
+from repflow.patterns.data import Patterns
+from repflow.patterns.evidence import gather_evidence
+from repflow.patterns.inference import model_leads
+from repflow.patterns.outcomes import LEAST_RUNS, Outcome, all_of, needs_runs, over_subjects
+from repflow.patterns.rdms import Rdms, square
+from repflow.patterns.sets import elements_of
+from repflow.pcm.sequences import contrast_pairs, first_finger_contrasts
+from repflow.stats import bonferroni_by_key, paired_t
+
+_LABELS = {
+    **ROI_COLUMN,
+    "contrast": "finger_to_sequence (a single finger and a multi-finger sequence) or "
+    "between_sequences (two multi-finger sequences)",
+}
+_COLUMNS = {
+    **SUBJECT_COLUMN,
+    **_LABELS,
+    "same": "The mean crossnobis distance of the pairs with the same first finger",
+    "different": "The mean crossnobis distance of the pairs with different first fingers",
+    "difference": "different minus same",
+}
+_CLAIMS = {
+    "finger_to_sequence": "a finger is closer to the sequences that start with it than to others",
+    "between_sequences": "sequences that start with the same finger are closer than other pairs",
+    "first_finger_effect": "both contrasts show a first-finger effect",
+}
+
+
+@dataclass(frozen=True)
+class FirstFingerTables:
+    """`table` is the pipeline's `task-<label>_first_finger.tsv`; the others add their names."""
+
+    table: pd.DataFrame
+    tests: pd.DataFrame
+    findings: pd.DataFrame
+
+
+def first_finger(
+    rdms: Mapping[str, Rdms],
+    presses: Mapping[str, Sequence[str]],
+    *,
+    task: str | None = None,
+    patterns: Mapping[str, Mapping[str, Patterns]] | None = None,
+    same_order: Collection[str] = (),
+    partial: Collection[str] = (),
+) -> FirstFingerTables:
+    """The two contrasts of Yokoi et al. (2018) in each region, and their tests.
+
+    Parameters
+    ----------
+    rdms : dict of Rdms
+        The group's crossnobis distances, by region.
+    presses : dict
+        The presses of each condition that is a sequence, as "135" or ["thumb", "ring"].
+    task : str, optional
+        For the findings.
+    patterns : dict, optional
+        By subject, then by region. A lone subject is tested on the runs of these.
+    same_order, partial : lists of str
+        The subjects whose runs repeat an order of trials, and the regions that lie mostly outside
+        the mask. Their findings carry a caveat.
+
+    Returns
+    -------
+    FirstFingerTables
+    """
+    if not isinstance(rdms, Mapping) or not isinstance(presses, Mapping):
+        raise InputError("`rdms` must be a dictionary by region, and `presses` one by condition.")
+    typed = (elements_of(str(p)) if isinstance(p, str | int) else p for p in presses.values())
+    presses = dict(zip(_arguments.labels("presses", list(presses)), typed, strict=True))
+    rows, questions = [], []
+    tests: dict[str, dict] = defaultdict(dict)
+    for roi, everything in rdms.items():
+        own = _arguments.instance(f"rdms[{roi!r}]", everything, Rdms).select(list(presses))
+        sequences = {name: presses[name] for name in own.conditions}
+        if not sequences:
+            raise InputError("`presses` names none of the conditions of `rdms`.")
+        outcomes, alone = {}, len(own.subjects) == 1
+        for name, (same, other) in first_finger_contrasts(
+            own.distances, [*sequences.values()]
+        ).items():
+            rows += [
+                dict(zip(_COLUMNS, (subject, roi, name, a, b, b - a), strict=True))
+                for subject, a, b in zip(own.subjects, same, other, strict=True)
+                if not math.isnan(b - a)
+            ]
+            tests[name][roi] = paired_t(other, same, "greater")
+            if alone and patterns:
+                outcomes[name] = _within_subject(patterns[own.subjects[0]][roi], sequences, name)
+            else:
+                outcomes[name] = over_subjects(other - same)
+        if len(outcomes) == 2:
+            outcomes["first_finger_effect"] = all_of(*outcomes.values())
+        doubts = {
+            "same_order": not set(own.subjects).isdisjoint(same_order),
+            "partial_region": roi in partial,
+            "one_subject": alone,
+        }
+        caveats = [caveat for caveat, applies in doubts.items() if applies]
+        questions += [_question(roi, claim, each, caveats) for claim, each in outcomes.items()]
+    corrected = {
+        (roi, name): result
+        for name, results in tests.items()
+        for roi, result in bonferroni_by_key(results).items()
+    }
+    return FirstFingerTables(
+        frame(rows, _COLUMNS), tests_frame(corrected, _LABELS), decide(questions, task)
+    )
+
+
+def _within_subject(
+    patterns: Patterns, sequences: Mapping[str, Sequence[str]], contrast: str
+) -> Outcome:
+    """A contrast of distances is a matrix's score: positive if the matrix beats its negative."""
+    same, different = contrast_pairs(list(sequences.values()))[contrast]
+    weights = square(different / different.sum() - same / same.sum())
+    used = weights.any(axis=0)
+    names = [name for name, is_used in zip(sequences, used, strict=True) if is_used]
+    moment = (np.diag(weights.sum(axis=0)) - weights)[np.ix_(used, used)]
+    patterns = patterns.select(names)
+    # Equal weights on whole runs keep the score at the contrast itself, whatever the counts.
+    whole = np.flatnonzero((patterns.counts > 0).sum(axis=1) == len(names))
+    if len(whole) < LEAST_RUNS:
+        return Outcome(needs=f"{needs_runs(len(whole))} with all of its conditions")
+    means = patterns.run_means()[whole].reshape(-1, patterns.n_voxels)
+    even = Patterns(means, np.tile(patterns.conditions, len(whole)), whole.repeat(len(names)))
+    evidence = gather_evidence(even, {"for": moment, "against": -moment}, names)
+    lead = model_leads([evidence], ["for", "against"])
+    assert lead is not None
+    p, statistic = lead.outcome.p / 2, lead.outcome.statistic.replace("two-sided", "one-sided")
+    if lead.model == "against":
+        p, statistic = 1 - p, statistic.replace("= ", "= -", 1)
+    return replace(lead.outcome, p=p, statistic=statistic)
+
+
+def _question(roi: str, claim: str, outcome: Outcome, caveats: Sequence[str]) -> Question:
+    return Question(
+        analysis="first_finger",
+        claim=claim,
+        roi=roi,
+        yes=f"In {roi}, {_CLAIMS[claim]}",
+        no=f"In {roi}, there is no evidence that {_CLAIMS[claim]}",
+        asks=f"in {roi} {_CLAIMS[claim]}",
+        caveats=caveats,
+        **outcome.fields(),
+    )
