@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repflow.errors import InputError
+from repflow import _arguments as check
+from repflow.errors import InputError, listed
 from repflow.ordering import natural_order
 
 
@@ -27,6 +28,14 @@ class Patterns:
         Covariance of the estimates in a voxel of unit noise variance, from the first level.
     voxels : (voxels,) or None
         Each column's index in the image grid, flattened in C order.
+
+    Examples
+    --------
+    >>> patterns = Patterns(np.eye(4), condition=[10, 2, 10, 2], run=[1, 1, 2, 2])
+    >>> patterns.conditions
+    ('2', '10')
+    >>> patterns.select([10]).Y.shape
+    (2, 4)
     """
 
     Y: NDArray[np.float64]
@@ -44,17 +53,26 @@ class Patterns:
         voxels: ArrayLike | None = None,
     ) -> None:
         vars(self).update(
-            Y=np.asarray(Y, dtype=float),
-            condition=labels_as_text(condition),
-            run=np.asarray(run),
-            row_covariance=None if row_covariance is None else np.asarray(row_covariance, float),
-            voxels=None if voxels is None else np.asarray(voxels, np.int64),
+            Y=check.numbers("Y", Y, nan=True),
+            condition=labels_as_text(_row_labels("condition", condition)),
+            run=_row_labels("run", run),
+            row_covariance=None,
+            voxels=None,
         )
         if self.Y.ndim != 2 or not self.condition.shape == self.run.shape == self.Y.shape[:1]:
             raise InputError(
                 f"Y has shape {self.Y.shape}, condition {self.condition.shape} and run "
                 f"{self.run.shape}. Give Y as rows x voxels, with a condition and a run per row."
             )
+        rows, columns = self.Y.shape
+        if row_covariance is not None:
+            covariance = check.numbers("row_covariance", row_covariance, (rows, rows))
+            vars(self).update(row_covariance=covariance)
+        if voxels is not None:
+            indices = check.numbers("voxels", voxels, (columns,), dtype=None)
+            if indices.dtype == bool or (indices.dtype.kind == "f" and (indices % 1).any()):
+                raise InputError("`voxels` must hold each column's index in the image grid.")
+            vars(self).update(voxels=indices.astype(np.int64, copy=False))
 
     @property
     def n_voxels(self) -> int:
@@ -106,12 +124,20 @@ class Patterns:
         """(conditions, voxels) mean pattern over the runs that each condition has."""
         return self.run_means().sum(axis=0) / (self.counts > 0).sum(axis=0)[:, None]
 
-    def select(self, conditions: Iterable[str]) -> "Patterns":
-        """The rows of these conditions. Those that this subject lacks are passed over."""
-        return self.select_rows(np.isin(self.condition, list(conditions)))
+    def select(self, conditions: Iterable[str | float]) -> "Patterns":
+        """The rows of these conditions. Some may be conditions that this subject lacks."""
+        names = check.labels("conditions", conditions)
+        keep = np.isin(self.condition, names)
+        if names and not keep.any():
+            raise InputError(
+                f"`conditions` has {listed(names)}, but the patterns have only "
+                f"{listed(self.conditions)}. Name some of those."
+            )
+        return self.select_rows(keep)
 
-    def select_rows(self, keep: NDArray[Any]) -> "Patterns":
+    def select_rows(self, keep: ArrayLike) -> "Patterns":
         """The rows picked by a mask or by indices."""
+        keep = _picked(keep, len(self.Y))
         covariance = self.row_covariance
         return replace(
             self,
@@ -121,10 +147,42 @@ class Patterns:
             row_covariance=None if covariance is None else covariance[np.ix_(keep, keep)],
         )
 
-    def select_voxels(self, keep: NDArray[Any]) -> "Patterns":
+    def select_voxels(self, keep: ArrayLike) -> "Patterns":
         """The columns picked by a mask or by indices."""
+        keep = _picked(keep, self.n_voxels)
         voxels = None if self.voxels is None else self.voxels[keep]
         return replace(self, Y=self.Y[:, keep], voxels=voxels)
+
+
+def usable(name: str, patterns: Any) -> Patterns:
+    """The argument `name`, if it is patterns that can be computed with."""
+    if not check.instance(name, patterns, Patterns).Y.size:
+        raise InputError(f"`{name}` has no rows or no voxels. Check how it was selected.")
+    if not np.isfinite(patterns.Y).all():
+        raise InputError(
+            f"`{name}` holds NaN or infinity in Y. Leave those rows or voxels out, with "
+            "select_rows or select_voxels."
+        )
+    return patterns
+
+
+def _picked(keep: Any, size: int) -> NDArray[np.intp]:
+    return np.arange(size)[keep] if isinstance(keep, slice) else check.indices("keep", keep, size)
+
+
+def _row_labels(name: str, value: Any) -> NDArray[Any]:
+    try:
+        labels = np.asarray(value)
+    except ValueError:
+        labels = np.asarray(None)
+    if labels.ndim == 0:
+        raise InputError(f"`{name}` must be a list with a label for each row of Y.")
+    if labels.dtype.kind == "O":
+        texts = check.labels(name, labels)
+        return np.array(texts if any(isinstance(each, str) for each in labels) else labels.tolist())
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise InputError(f"`{name}` holds NaN. Label that row or remove it.")
+    return labels
 
 
 def ordered(names: Iterable[str]) -> tuple[str, ...]:

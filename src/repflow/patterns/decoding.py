@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
-from repflow.patterns.data import Patterns
+from repflow.patterns.data import Patterns, usable
 
 _LEAST_SHRINKAGE = 1e-10  # keeps a singular covariance invertible, as after z-scoring
 
@@ -106,7 +106,23 @@ def decoding_accuracy(patterns: Patterns) -> float:
 
     Their noise is already white, so LDA takes the nearest mean. Each run's mean pattern is
     removed first, which uses no labels.
+
+    Parameters
+    ----------
+    patterns : Patterns
+        Of two or more runs.
+
+    Returns
+    -------
+    float
+        The mean over conditions of the share decoded correctly; chance is 1 / conditions.
+
+    Examples
+    --------
+    >>> decoding_accuracy(Patterns([[1], [0], [3], [1]], ["a", "b", "a", "b"], [1, 1, 2, 2]))
+    1.0
     """
+    usable("patterns", patterns)
     _require_folds(patterns.run)
     labels, counts, cells = patterns.condition_index, patterns.counts, patterns.run_means()
     run_means = np.einsum("rc,rcv->rv", counts / counts.sum(axis=1, keepdims=True), cells)
@@ -119,3 +135,21 @@ def decoding_accuracy(patterns: Patterns) -> float:
         nearest = _discriminant(np.flatnonzero(others), means, lambda vectors: vectors)
         decoded[tested] = nearest.predict(patterns.Y[tested] - run_means[run])
     return balanced_accuracy(labels, decoded)
+
+
+def accuracy_under_sign_changes(patterns: Patterns, signs: NDArray[Any]) -> NDArray[np.float64]:
+    """`decoding_accuracy` with the runs' centred patterns times each row of (changes, runs)."""
+    labels, counts = patterns.condition_index, patterns.counts
+    sums = patterns.run_means() * counts[..., None]
+    run_means = sums.sum(axis=1) / counts.sum(axis=1, keepdims=True)
+    sums -= counts[..., None] * run_means[:, None]
+    overlaps, accuracy = np.einsum("mcv,ncv->mnc", sums, sums), np.zeros(len(signs))
+    for run, own in enumerate(counts):
+        tested, others = patterns.run_index == run, counts.sum(axis=0) - own
+        trained, share = signs * (np.arange(len(counts)) != run), 1 / np.maximum(others, 1)
+        products = sums @ (patterns.Y[tested] - run_means[run]).T
+        scores = np.tensordot(trained * signs[:, run, None], products * share[:, None], 1)
+        lengths = np.einsum("sn,snc->sc", trained, np.tensordot(trained, overlaps, 1)) * share**2
+        scores -= np.where(others > 0, lengths / 2, np.inf)[..., None]
+        accuracy += (scores.argmax(axis=1) == labels[tested]) @ (1 / counts.sum(0)[labels[tested]])
+    return accuracy / counts.shape[1]

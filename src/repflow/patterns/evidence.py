@@ -11,14 +11,17 @@ inner product, in which what M adds to equal distances is its part orthogonal to
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from repflow import _arguments as check
+from repflow._labels import positions
 from repflow.arrays import Array
 from repflow.errors import InputError
-from repflow.patterns.data import Patterns
+from repflow.patterns._matrices import squares
+from repflow.patterns.data import Patterns, usable
 from repflow.patterns.moments import distances_of_run_means
 
 _NEGLIGIBLE = 1e-10
@@ -62,6 +65,10 @@ class Evidence:
     models : dict of ModelScores
         Without those that predict no distance among these conditions.
     effective_voxels : float
+    mean_distance : float
+        Over all pairs; NaN without a pair.
+    run_power : (runs,)
+        The variance of each run's estimates about their mean, over what its design accounts for.
     """
 
     conditions: tuple[str, ...]
@@ -71,12 +78,8 @@ class Evidence:
     beyond_gain: Array | None
     models: Mapping[str, ModelScores]
     effective_voxels: float
-
-    @property
-    def mean_distance(self) -> float:
-        """The mean over pairs; NaN without a pair."""
-        count = len(self.conditions)
-        return float(self.distances.sum() / (count * (count - 1))) if count > 1 else np.nan
+    mean_distance: float
+    run_power: Array
 
 
 def gather_evidence(
@@ -91,7 +94,8 @@ def gather_evidence(
     patterns : Patterns
         Runs and conditions are weighted by `row_covariance`, or else by their numbers of rows.
     models : mapping of name to (conditions, conditions), optional
-        Second moments. `moment_from_distances` makes one from an RDM.
+        Second moments; a DataFrame's labels are matched by name. `moment_from_distances` makes
+        one from an RDM.
     conditions : sequence of str, optional
         The models' conditions, in their order; other conditions are left out. By default,
         `patterns.conditions`.
@@ -100,36 +104,49 @@ def gather_evidence(
     -------
     Evidence
     """
-    check.instance("patterns", patterns, Patterns)
+    usable("patterns", patterns)
     names = (
         list(patterns.conditions) if conditions is None else check.labels("conditions", conditions)
     )
     if not isinstance(models, Mapping | None):
         raise InputError("`models` must map each model's name to its second moment.")
     moments = {
-        name: check.numbers(f"models[{name!r}]", moment, (len(names), len(names)))
+        name: _in_order(f"models[{name!r}]", moment, names)
         for name, moment in (models or {}).items()
     }
-    usable = tuple(name for name in patterns.repeated_conditions if name in names)
-    if len(usable) < 2:
+    repeated = tuple(name for name in patterns.repeated_conditions if name in names)
+    if len(repeated) < 2:
         none = np.zeros((0, 0))
-        return Evidence((), (), none, none, none, {}, np.nan)
-    if usable != patterns.conditions:
-        patterns = patterns.select(usable)
+        return Evidence((), (), none, none, none, {}, np.nan, np.nan, np.zeros(0))
+    if repeated != patterns.conditions:
+        patterns = patterns.select(repeated)
     means, present = patterns.run_means(), patterns.counts > 0
     precision, weighted = _weighted(patterns, means)
-    own = [names.index(name) for name in usable]
+    own = [names.index(name) for name in repeated]
     scorer = _Scorer(precision, weighted)
     scores = {name: scorer.of(moment[np.ix_(own, own)]) for name, moment in moments.items()}
+    distances = distances_of_run_means(means, present) / patterns.n_voxels
+    white, design, real = _whitened(precision, weighted)
+    ranks = np.where(real.any(axis=1), real.sum(axis=1), np.nan)
     return Evidence(
-        usable,
+        repeated,
         tuple(patterns.runs.tolist()),
-        distances_of_run_means(means, present) / patterns.n_voxels,
+        distances,
         scorer.equal_score,
         _beyond_gain(means, present),
         {name: score for name, score in scores.items() if score is not None},
-        _effective_voxels(precision, weighted),
+        _effective_voxels(white, design, real),
+        float(distances.sum() / (len(repeated) * (len(repeated) - 1))),
+        np.einsum("rcv,rcv->r", white, white) / ranks / patterns.n_voxels,
     )
+
+
+def _in_order(name: str, value: Any, conditions: Sequence[str]) -> Array:
+    matrix, names = squares(name, value)
+    if names:
+        own = positions(names, conditions, f"`{name}`")
+        matrix = matrix[np.ix_(own, own)]
+    return check.numbers(name, matrix, (len(conditions), len(conditions)))
 
 
 def effective_voxels(patterns: Patterns) -> float:
@@ -146,19 +163,27 @@ def effective_voxels(patterns: Patterns) -> float:
     float
         From 1 to the number of voxels, which it is where the runs are too few to tell.
     """
-    check.instance("patterns", patterns, Patterns)
-    return _effective_voxels(*_weighted(patterns, patterns.run_means()))
+    usable("patterns", patterns)
+    return _effective_voxels(*_whitened(*_weighted(patterns, patterns.run_means())))
 
 
 def without_run(evidence: Evidence, run: int) -> Evidence:
-    """The scores without the run at this position. The distances stay those of all runs."""
+    """The evidence without the run at this position, of three or more.
+
+    The matrix of distances stays that of all runs.
+    """
+    count = len(evidence.runs)
 
     def rest(products: Any) -> Any:
-        return None if products is None else np.delete(np.delete(products, run, 0), run, 1)
+        if products is None:
+            return None
+        return np.delete(np.delete(products, run, 0), run, 1) * count / (count - 2)
 
     return replace(
         evidence,
         runs=evidence.runs[:run] + evidence.runs[run + 1 :],
+        mean_distance=float(rest(evidence.differences).sum()),
+        run_power=np.delete(evidence.run_power, run),
         differences=rest(evidence.differences),
         beyond_gain=rest(evidence.beyond_gain),
         models={
@@ -227,7 +252,14 @@ class _Scorer:
         shared = np.vdot(centred, self.equal_image) / np.sqrt(self.equal_size)
         rest = size - shared**2
         added = (alone - shared * self.equal_score) / np.sqrt(max(rest, _NEGLIGIBLE * size))
+        centred = _shared(centred.tobytes()).reshape(centred.shape)
         return ModelScores(centred, alone / np.sqrt(size), added if rest > 1e-8 * size else None)
+
+
+@lru_cache(maxsize=64)
+def _shared(values: bytes) -> Array:
+    """One copy of a model serves every subject and region."""
+    return np.frombuffer(values)
 
 
 def _beyond_gain(means: Array, present: Any) -> Array | None:
@@ -248,14 +280,19 @@ def _beyond_gain(means: Array, present: Any) -> Array | None:
     return 2 * _between_runs(left, left) / (runs * (runs - 1) * (means.shape[1] - 1))
 
 
-def _effective_voxels(precision: Array, weighted: Array) -> float:
-    _, conditions, voxels = weighted.shape
-    kept = max(2, _MOST_CELLS // conditions)
-    values, axes = np.linalg.eigh(precision[:kept])
-    real = values > _NEGLIGIBLE * values.max()
-    roots = np.sqrt(np.where(real, values, 1))[..., None]
+def _whitened(precision: Array, weighted: Array) -> tuple[Array, Array, Any]:
+    """Each run's independent contrasts: their values, their weights, and which of them exist."""
+    values, axes = np.linalg.eigh(precision)
+    real = values > 1e-9 * np.abs(values).max()
+    roots = np.sqrt(np.where(real, values, np.inf))[..., None]
     axes = axes.swapaxes(1, 2)
-    white, design = (axes @ weighted[:kept] / roots)[real], (axes * roots)[real]
+    return axes @ weighted / roots, axes @ precision / roots, real
+
+
+def _effective_voxels(white: Array, design: Array, real: Any) -> float:
+    runs, conditions, voxels = white.shape
+    chosen = real & (np.arange(runs) < max(2, _MOST_CELLS // conditions))[:, None]
+    white, design = white[chosen], design[chosen]
     if len(white) < 3:
         return float(voxels)
     basis, sizes, _ = np.linalg.svd(design)

@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow import _arguments as check
+from repflow._labels import axis_names, positions
 from repflow.arrays import Array
+from repflow.errors import InputError
+from repflow.patterns._matrices import is_rdm, squares
 from repflow.patterns.moments import moment_from_distances
 
 _NEGLIGIBLE = 1e-10
@@ -23,7 +28,7 @@ class Scaling:
     explained: Array
 
 
-def classical_mds(distances: Array, contrasts: Array | None = None, dimensions: int = 3) -> Scaling:
+def classical_mds(distances: Any, contrasts: Any = None, dimensions: int = 3) -> Scaling:
     """Points about their mean whose squared distances best match `distances`.
 
     They are the eigenvectors of the centred second moment, times the roots of its positive
@@ -31,7 +36,34 @@ def classical_mds(distances: Array, contrasts: Array | None = None, dimensions: 
     axes of the points' part that lies in the span of those contrasts; the principal axes of
     what is left follow. On each axis the first condition that is clearly off centre is
     negative, so that regions of like geometry look alike.
+
+    Parameters
+    ----------
+    distances : (conditions, conditions)
+        Squared distances; NaN stands for what is unknown.
+    contrasts : (contrasts, conditions), optional
+        If both are DataFrames with labels, its columns are matched by name.
+    dimensions : int
+
+    Returns
+    -------
+    Scaling
+        Its `coordinates` are (conditions, dimensions), in the order of the rows of `distances`.
+
+    Examples
+    --------
+    >>> classical_mds([[0, 4], [4, 0]], dimensions=1).coordinates.round(6).tolist()
+    [[-1.0], [1.0]]
     """
+    distances, names = squares("distances", distances)
+    if not is_rdm(distances):
+        raise InputError("`distances` must be symmetric, with a zero diagonal.")
+    dimensions = check.whole("dimensions", dimensions, least=1)
+    if contrasts is not None:
+        columns = axis_names("contrasts", contrasts, "columns")
+        contrasts = check.numbers("contrasts", contrasts, ("contrasts", len(distances)))
+        if names and columns:
+            contrasts = contrasts[:, positions(columns, names, "`contrasts`", "column")]
     placed = _complete(distances)
     coordinates = np.full((len(distances), dimensions), np.nan)
     if placed.sum() < 2:

@@ -6,11 +6,12 @@ w D + (1 - w) S. That is D^1/2 (w I + (1 - w) R) D^1/2, with R the noise correla
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow import _arguments as check
 from repflow.arrays import Array
 from repflow.errors import InputError
 
@@ -24,15 +25,32 @@ _SINGULAR = 1e-10
 
 @dataclass(frozen=True)
 class Noise:
-    """Temporally whitened residuals of all runs, (voxels, time points), and their effective
-    degrees of freedom. The array may be memory-mapped: it is read a few voxels at a time.
+    """What a first level leaves unexplained.
 
-    `steps` (voxels,) says what one unit of each voxel's residuals is worth, if that is not 1.
+    Attributes
+    ----------
+    residuals : (voxels, time points)
+        Temporally whitened, of all runs. It may be memory-mapped: it is read a few voxels at a
+        time. A voxel with NaN is left out of every analysis.
+    df : float
+        Their effective degrees of freedom.
+    steps : (voxels,), optional
+        What one unit of each voxel's residuals is worth, if that is not 1.
     """
 
     residuals: NDArray[Any]
     df: float
     steps: Array | None = None
+
+    def __post_init__(self) -> None:
+        shape = ("voxels", "time points")
+        residuals = check.numbers("residuals", self.residuals, shape, nan=True, dtype=None)
+        if not isinstance(self.residuals, np.ndarray):
+            vars(self).update(residuals=residuals)
+        vars(self).update(df=check.number("df", self.df, positive=True))
+        if self.steps is not None:
+            steps = check.numbers("steps", self.steps, (len(residuals),), nan=True, dtype=None)
+            vars(self).update(steps=steps)
 
     def squared_steps(self, voxels: NDArray[np.intp]) -> Array:
         return np.ones(len(voxels)) if self.steps is None else self.steps[voxels] ** 2
@@ -99,10 +117,33 @@ def normalise(
     Parameters
     ----------
     betas : (rows, all voxels)
-    voxels : indices of the region among all voxels; None takes all.
+        In the units of the residuals.
+    noise : Noise
+    voxels : indices or a boolean mask, optional
+        The region among all voxels; None takes all.
+    normalisation : {"multivariate", "univariate", "none"}
+    shrinkage : float, "auto" or "ledoit_wolf"
+        The weight w of the covariance's diagonal, from 0 to 1, or how to estimate it.
+
+    Returns
+    -------
+    Normalised
+        Its `Y` is in units of the noise's standard deviation, and lacks the unusable voxels.
+
+    Examples
+    --------
+    >>> noise = Noise([[2, -2], [1, -1], [5, 5]], df=2)
+    >>> normalise([[6, 6, 6]], noise, normalisation="univariate").Y
+    array([[3., 6.]])
     """
+    betas = check.numbers("betas", betas, ("rows", "voxels"), nan=True, dtype=None)
     check_options(betas, noise, normalisation, shrinkage)
-    voxels = np.arange(betas.shape[1]) if voxels is None else np.asarray(voxels, np.intp)
+    count = betas.shape[1]
+    voxels = np.arange(count) if voxels is None else check.indices("voxels", voxels, count)
+    if len(np.unique(voxels)) < len(voxels):
+        raise InputError(
+            "`voxels` lists a voxel twice. Give a mask as booleans, or each index once."
+        )
     variance = noise.variance(voxels)
     kept = np.isfinite(variance) & np.isfinite(betas[:, voxels]).all(axis=0)
     voxels, variance = voxels[kept], variance[kept]
@@ -129,17 +170,20 @@ def check_options(
     betas: NDArray[Any], noise: Noise, normalisation: Normalisation, shrinkage: Shrinkage
 ) -> None:
     """Refuse what would otherwise silently give another statistic."""
-    if normalisation not in ("multivariate", "univariate", "none"):
+    check.instance("noise", noise, Noise)
+    if not isinstance(normalisation, str) or normalisation not in get_args(Normalisation):
         raise InputError(
             f"No normalisation '{normalisation}'. Use multivariate, univariate or none."
         )
-    if shrinkage not in ("auto", "ledoit_wolf") and (
-        isinstance(shrinkage, str) or not 0 <= shrinkage <= 1
+    if not (
+        shrinkage in get_args(Estimator)
+        if isinstance(shrinkage, str)
+        else 0 <= check.number("shrinkage", shrinkage) <= 1
     ):
         raise InputError(f"No shrinkage '{shrinkage}'. Use auto, ledoit_wolf or a weight, 0 to 1.")
     if betas.shape[1] != len(noise.residuals):
         raise InputError(
-            f"The betas have shape {betas.shape} and the residuals {noise.residuals.shape}. "
+            f"The betas have shape {betas.shape} and the noise's residuals {noise.residuals.shape}. "
             "Give rows x voxels and voxels x time points."
         )
 

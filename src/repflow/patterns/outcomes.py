@@ -38,6 +38,8 @@ class Outcome:
     rearranged : mapping
         By kind of rearrangement: what was rearranged, and the standardised statistic under each
         arrangement, the observed one first.
+    values : (subjects,) or None
+        What a test over subjects averaged.
     """
 
     p: float = math.nan
@@ -46,10 +48,12 @@ class Outcome:
     needs: str = ""
     p_corrected: float | None = None
     rearranged: Mapping[str, tuple[Hashable, Array]] = field(default_factory=dict, repr=False)
+    values: Array | None = field(default=None, repr=False, compare=False)
 
     def fields(self) -> dict[str, Any]:
         """The arguments of a `repflow.analyses.findings.Question` that describe its test."""
-        return {name: value for name, value in vars(self).items() if name != "rearranged"}
+        names = ("p", "statistic", "smallest_p", "needs", "p_corrected")
+        return {name: getattr(self, name) for name in names}
 
 
 def t_outcome(estimate: float, error: float, df: int, words: str = "one-sided") -> Outcome:
@@ -62,14 +66,14 @@ def t_outcome(estimate: float, error: float, df: int, words: str = "one-sided") 
 
 def over_subjects(values: ArrayLike, least_variance: float = 0.0) -> Outcome:
     """A one-sided t test that the mean of subjects' values is above zero; NaN are left out."""
-    known = np.asarray(values, dtype=float)
-    known = known[np.isfinite(known)]
+    values = np.asarray(values, dtype=float)
+    known = values[np.isfinite(values)]
     if len(known) < 2:
         return Outcome(
             needs=f"it takes at least 2 subjects with data, and there {_are(len(known))}"
         )
     error = math.sqrt(max(known.var(ddof=1), least_variance) / len(known))
-    return t_outcome(known.mean(), error, len(known) - 1)
+    return replace(t_outcome(known.mean(), error, len(known) - 1), values=values)
 
 
 def over_runs(products: Array, runs: Hashable = None, kind: str = "runs") -> Outcome:
@@ -143,6 +147,7 @@ def all_of(*outcomes: Outcome) -> Outcome:
         max(outcome.smallest_p for outcome in outcomes),
         next((outcome.needs for outcome in outcomes if outcome.needs), ""),
         rearranged={k: v for each in outcomes for k, v in each.rearranged.items() if shared},
+        values=weakest.values,
     )
 
 

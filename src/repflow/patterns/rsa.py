@@ -6,14 +6,15 @@ subject is compared on the others.
 
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
+from repflow import _arguments as check
 from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.patterns.moments import moment_from_distances
-from repflow.patterns.rdms import square
+from repflow.patterns.rdms import measured_rdms, predicted_rdm, square
 from repflow.stats import Result, bonferroni_by_key, mean_of_known, one_sample_t, paired_t
 
 Method = Literal["correlation", "cosine", "whitened_cosine"]
@@ -23,14 +24,38 @@ ZERO = "zero"
 _NEGLIGIBLE = 1e-12
 
 
-def similarity(rdms: Array, model: Array, method: Method) -> Array:
-    """(subjects,) similarity of (subjects, pairs) RDMs to a model RDM.
+def similarity(rdms: Any, model: Any, method: Method) -> Array:
+    """How like a model's RDM each subject's is.
 
     `whitened_cosine` is d' V^-1 m / sqrt(d' V^-1 d  m' V^-1 m), where V is the covariance of
     distance estimates from independent conditions (rsatoolbox's `cosine_cov`). That equals the
-    cosine of the centred second moments, so V is never formed. The result is NaN where an RDM
-    has no direction, as a constant one under `correlation`, or has under three conditions.
+    cosine of the centred second moments, so V is never formed.
+
+    Parameters
+    ----------
+    rdms : Rdms, (subjects, pairs), or square RDMs
+    model : (pairs,) or (conditions, conditions)
+        A square model is an RDM if its diagonal is zero, and otherwise a second moment. The
+        labels of a DataFrame are matched to those of `rdms`.
+    method : {"correlation", "cosine", "whitened_cosine"}
+
+    Returns
+    -------
+    (subjects,)
+        From -1 to 1. NaN where an RDM has no direction, as a constant one under `correlation`,
+        or has under three conditions.
+
+    Examples
+    --------
+    >>> similarity([[1, 2, 3], [3, 2, 1]], [10, 20, 30], "correlation").round(6).tolist()
+    [1.0, -1.0]
     """
+    rdms, conditions = measured_rdms("rdms", rdms)
+    model = predicted_rdm("model", model, rdms.shape[1], conditions)
+    return _similarity(rdms, model, check.word("method", method, get_args(Method)))
+
+
+def _similarity(rdms: Array, model: Array, method: Method) -> Array:
     values = np.empty(len(rdms))
     for subject, rdm in enumerate(rdms):
         both = np.where(np.isfinite(rdm + model), [rdm, model], np.nan)
@@ -40,22 +65,56 @@ def similarity(rdms: Array, model: Array, method: Method) -> Array:
     return values
 
 
-def noise_ceilings(rdms: Array, method: Method) -> tuple[Array, Array]:
-    """(subjects,) lower and upper ceiling: each subject's similarity to the best RDM of the
-    other subjects, and to the best RDM of all. The best is the mean of the standardised RDMs."""
+def noise_ceilings(rdms: Any, method: Method) -> tuple[Array, Array]:
+    """Bounds on the similarity that the true model would reach, given the noise.
+
+    Parameters
+    ----------
+    rdms, method
+        As for `similarity`.
+
+    Returns
+    -------
+    lower, upper : (subjects,)
+        Each subject's similarity to the best RDM of the other subjects, and to the best RDM of
+        all. The best is the mean of the standardised RDMs.
+    """
+    rdms, method = measured_rdms("rdms", rdms)[0], check.word("method", method, get_args(Method))
     standard = np.array([_standardised(rdm, method) for rdm in rdms])
     known, summed = np.isfinite(standard), np.nan_to_num(standard)
     n_others = known.sum(axis=0) - known
     others = (summed.sum(axis=0) - summed) / np.where(n_others > 0, n_others, np.nan)
     lower = [
-        similarity(rdm[None], other, method)[0] for rdm, other in zip(rdms, others, strict=True)
+        _similarity(rdm[None], other, method)[0] for rdm, other in zip(rdms, others, strict=True)
     ]
-    return np.array(lower), similarity(rdms, mean_of_known(standard), method)
+    return np.array(lower), _similarity(rdms, mean_of_known(standard), method)
 
 
-def compare_models(rdms: Array, models: Mapping[str, Array], method: Method) -> dict[str, Array]:
-    """Each subject's similarity to each model and, given several subjects, both ceilings."""
-    values = {name: similarity(rdms, model, method) for name, model in models.items()}
+def compare_models(rdms: Any, models: Mapping[str, Any], method: Method) -> dict[str, Array]:
+    """Each subject's similarity to each model and, given several subjects, both ceilings.
+
+    Parameters
+    ----------
+    rdms, method
+        As for `similarity`.
+    models : mapping of name to model
+        Each as for `similarity`.
+
+    Returns
+    -------
+    dict of (subjects,)
+        By model, and then under `ceiling_lower` and `ceiling_upper`.
+    """
+    rdms, conditions = measured_rdms("rdms", rdms)
+    method = check.word("method", method, get_args(Method))
+    if not isinstance(models, Mapping) or set(models) & set(CEILINGS):
+        raise InputError("`models` must map names, other than the ceilings', to the models' RDMs.")
+    values = {
+        name: _similarity(
+            rdms, predicted_rdm(f"models[{name!r}]", model, rdms.shape[1], conditions), method
+        )
+        for name, model in models.items()
+    }
     if len(rdms) > 1:
         values |= zip(CEILINGS, noise_ceilings(rdms, method), strict=True)
     return values
@@ -92,10 +151,8 @@ def _features(rdm: Array, method: Method) -> Array:
     if method == "correlation":
         centred = known - known.mean()
         return centred * (np.linalg.norm(centred) > _NEGLIGIBLE * np.linalg.norm(known))
-    if method == "whitened_cosine":
-        moment = moment_from_distances(square(rdm))
-        return moment[np.isfinite(moment)]
-    raise InputError(f"No RSA method '{method}'. Use correlation, cosine or whitened_cosine.")
+    moment = moment_from_distances(square(rdm))
+    return moment[np.isfinite(moment)]
 
 
 def _standardised(rdm: Array, method: Method) -> Array:
