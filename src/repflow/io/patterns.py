@@ -1,6 +1,6 @@
 """The file of one subject's patterns in every ROI, from which the ROI analyses start."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -69,6 +69,26 @@ def read_patterns(
             for index, roi in enumerate(arrays["rois"].tolist())
             if wanted is None or roi in wanted
         }
+
+
+class SavedPatterns(Mapping[str, dict[str, Patterns]]):
+    """Subjects' patterns by ROI. Each is read when asked for, so that one is in memory at a time."""
+
+    def __init__(self, subjects: Iterable[str], paths: Iterable[Path]) -> None:
+        self.paths = dict(zip(subjects, paths, strict=True))
+
+    def __getitem__(self, subject: str) -> dict[str, Patterns]:
+        return read_patterns(self.paths[subject])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.paths)
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def facts(self, name: Literal["shrinkage", "activity"]) -> dict[str, dict[str, Any]]:
+        """Each subject's `read_region_facts`."""
+        return {subject: read_region_facts(path, name) for subject, path in self.paths.items()}
 
 
 def _read_region(arrays: Any, index: int, scale: Scale, covariance: Any) -> Patterns:

@@ -13,10 +13,10 @@ from repflow.patterns.moments import (
     second_moment,
 )
 from repflow.patterns.noise import Noise, normalise
-from repflow.patterns.rdms import Rdms
-from repflow.patterns.rsa import compare_models, noise_ceilings, similarity
 
 if TYPE_CHECKING:
+    from repflow.patterns.rdms import Rdms
+    from repflow.patterns.rsa import compare_models, noise_ceilings, similarity
     from repflow.patterns.searchlight import searchlight as run_searchlight
 
 __all__ = [
@@ -39,8 +39,13 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "run_searchlight":  # late, since it loads a compiler
+    """These come late, since SciPy and Numba would slow down every command."""
+    if name == "run_searchlight":
         from repflow.patterns.searchlight import searchlight
 
         return searchlight
+    if name in __all__:
+        from repflow.patterns import rdms, rsa
+
+        return rdms.Rdms if name == "Rdms" else getattr(rsa, name)
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

@@ -1,6 +1,6 @@
 """Subjects' results by set and region, and their tests across the group."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -61,9 +61,6 @@ def task_tests(grouped: Grouped) -> Tests:
     def both(values: Mapping[str, Array]) -> tuple[Array, Array]:
         return values["distance_reference"], values["distance_other"]
 
-    def fisher_z(values: Mapping[str, Array]) -> Array:
-        return np.arctanh(values["correlation"].clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION))
-
     differences = {
         f"{first} - {second}": _corrected(
             {
@@ -79,16 +76,14 @@ def task_tests(grouped: Grouped) -> Tests:
         "distance_other": _each(grouped, lambda v: one_sample_t(both(v)[1], 0, "greater")),
         "slope": _each(grouped, lambda v: slope_through_origin(*both(v))),
         "slope_difference": differences,
-        "correlation_z": _each(grouped, lambda v: one_sample_t(fisher_z(v), 0, "greater")),
+        "correlation_z": _each(
+            grouped, lambda v: one_sample_t(fisher_z(v["correlation"]), 0, "greater")
+        ),
     }
 
 
-def rows_of(tests: Tests) -> Iterator[dict[str, Any]]:
-    """A tidy row for each test."""
-    for measure, sets in tests.items():
-        for name, regions in sets.items():
-            for roi, result in regions.items():
-                yield {"roi": roi, "set": name, "measure": measure} | result.row()
+def fisher_z(correlations: Array) -> Array:
+    return np.arctanh(correlations.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION))
 
 
 def _each(

@@ -162,8 +162,7 @@ def _lead(
     if math.isnan(outcome.p):
         return Lead(best, rival, outcome)
     against = f" against {hardest}" * (hardest != rival)
-    statistic = outcome.statistic.replace("one-sided", "two-sided") + against
-    return Lead(best, rival, replace(outcome, p=min(2 * outcome.p, 1), statistic=statistic))
+    return Lead(best, rival, replace(outcome, statistic=outcome.statistic + against).two_sided())
 
 
 def _margin(subject: Evidence, first: str, second: str, as_they_stand: bool) -> Array | None:

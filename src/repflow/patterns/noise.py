@@ -183,7 +183,7 @@ def check_options(
         raise InputError(f"No shrinkage '{shrinkage}'. Use auto, ledoit_wolf or a weight, 0 to 1.")
     if betas.shape[1] != len(noise.residuals):
         raise InputError(
-            f"The betas have shape {betas.shape} and the noise's residuals {noise.residuals.shape}. "
+            f"The betas have shape {betas.shape} and the noise {noise.residuals.shape}. "
             "Give rows x voxels and voxels x time points."
         )
 

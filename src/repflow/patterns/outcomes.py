@@ -50,6 +50,11 @@ class Outcome:
     rearranged: Mapping[str, tuple[Hashable, Array]] = field(default_factory=dict, repr=False)
     values: Array | None = field(default=None, repr=False, compare=False)
 
+    def two_sided(self) -> "Outcome":
+        """A one-sided t test whose direction was taken from the data, as the two-sided one."""
+        statistic = self.statistic.replace("one-sided", "two-sided")
+        return replace(self, p=min(2 * self.p, 1), statistic=statistic)
+
     def fields(self) -> dict[str, Any]:
         """The arguments of a `repflow.analyses.findings.Question` that describe its test."""
         names = ("p", "statistic", "smallest_p", "needs", "p_corrected")

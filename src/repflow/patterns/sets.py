@@ -27,6 +27,13 @@ def condition_sets(setting: SetsSetting, conditions: Sequence[str]) -> dict[str,
     return {ALL: list(conditions)} | {name: members for name, members in sets.items() if members}
 
 
+def among(name: str, by_length: bool = False) -> str:
+    """A set, in the middle of a sentence."""
+    if by_length and name != ALL:
+        return f"the conditions of {name} element{'s' * (name != '1')}"
+    return "all conditions" if name == ALL else f"the '{name}' conditions"
+
+
 def elements_of(name: str) -> list[str]:
     """What a name lists: `135`, `1-3-12` and `thumb+index+ring` each have three elements."""
     return (

@@ -1,0 +1,111 @@
+"""What the analyses of patterns share: their input, their caveats, and the way to findings."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from repflow import _arguments as check
+from repflow.analyses.findings import Question
+from repflow.errors import InputError
+from repflow.patterns import Patterns
+from repflow.patterns.data import usable
+from repflow.patterns.evidence import Evidence
+from repflow.patterns.outcomes import Outcome, corrected_together
+from repflow.patterns.sets import ALL
+
+#: By subject: patterns by ROI, or the patterns of the one ROI `all`.
+Subjects = Mapping[str, Mapping[str, Patterns] | Patterns]
+#: By ROI and set, and then by subject.
+Gathered = Mapping[tuple[str, str], Mapping[str, Evidence]]
+
+SET_COLUMN = {"set": "The set of conditions; `all` holds every one"}
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known of a study beyond its patterns.
+
+    Attributes
+    ----------
+    same_order : collection of str
+        The subjects whose runs repeat an order of trials.
+    partial_regions : collection of str
+        The ROIs that lie mostly outside the mask.
+    run_names : mapping
+        By subject, the names under which `exclude.runs` knows the runs 1, 2, ...
+    """
+
+    same_order: Collection[str] = ()
+    partial_regions: Collection[str] = ()
+    run_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def caveats(self, roi: str, subjects: Collection[str]) -> list[str]:
+        applies = {
+            "same_order": any(subject in self.same_order for subject in subjects),
+            "partial_region": roi in self.partial_regions,
+            "one_subject": len(subjects) == 1,
+        }
+        return [caveat for caveat, so in applies.items() if so]
+
+
+@dataclass(frozen=True)
+class Asked:
+    """A test, whose subjects it is, and the other arguments of its `Question`."""
+
+    outcome: Outcome
+    subjects: Sequence[str]
+    words: Mapping[str, Any]
+    caveats: Sequence[str] = ()
+
+
+def questions(asked: Sequence[Asked], circumstances: Circumstances) -> list[Question]:
+    """In the same order, with caveats, and corrected together where rearrangements are shared."""
+    families, outcomes = defaultdict(list), {}
+    for index, each in enumerate(asked):
+        families[each.words["analysis"], each.words["claim"]].append(index)
+    for family in families.values():
+        corrected = corrected_together([asked[index].outcome for index in family])
+        outcomes |= dict(zip(family, corrected, strict=True))
+    return [
+        Question(
+            **each.words,
+            **outcomes[index].fields(),
+            caveats=[*circumstances.caveats(each.words["roi"], each.subjects), *each.caveats],
+        )
+        for index, each in enumerate(asked)
+    ]
+
+
+def sentences(roi: str, claim: str) -> dict[str, str]:
+    """The words of a question whose claim is a clause, such as `patterns differ`."""
+    return {
+        "roi": roi,
+        "yes": f"In {region(roi)}, {claim}",
+        "no": f"In {region(roi)}, the data do not show that {claim}",
+        "asks": f"{claim} in {region(roi)}",
+    }
+
+
+def region(roi: str) -> str:
+    return "the region 'all'" if roi == ALL else roi
+
+
+def regions_of(name: str, subjects: Subjects, subject: str) -> Mapping[str, Patterns]:
+    """One subject's patterns by ROI, from the argument `name`."""
+    own = subjects[subject]
+    regions = own if isinstance(own, Mapping) else {ALL: own}
+    return {
+        str(roi): usable(f"{name}[{subject!r}][{roi!r}]", patterns)
+        for roi, patterns in regions.items()
+    }
+
+
+def each_region(subjects: Subjects) -> Iterator[tuple[str, str, Patterns]]:
+    """Each subject, ROI and patterns, with one subject in memory at a time."""
+    if not isinstance(subjects, Mapping) or not subjects:
+        raise InputError("`subjects` must map each subject's label to its patterns by ROI.")
+    for subject in subjects:
+        check.instance("a label in `subjects`", subject, str)
+        for roi, patterns in regions_of("subjects", subjects, subject).items():
+            yield subject, roi, patterns
