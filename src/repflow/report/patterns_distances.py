@@ -5,21 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from repflow.arrays import Array
 from repflow.errors import listed
 from repflow.patterns.group import Grouped
 from repflow.patterns.mds import Scaling
-from repflow.patterns.sets import ALL
+from repflow.patterns.sets import ALL, among
 from repflow.report.patterns_figures import DISTANCE_LABEL, mds_figure, rdm_figure, trend_figure
-from repflow.report.patterns_sets import (
-    BARS,
-    STARS,
-    SetsSection,
-    among,
-    significant_regions,
-    was_tested,
-)
+from repflow.report.patterns_sets import BARS, CORRECTED_STARS, OUTLIERS, SetsSection, outlier_rows
 from repflow.settings.patterns import Normalisation
 from repflow.stats import Result, mean_of_known
 
@@ -38,29 +32,25 @@ _SHRINKAGE = {
 
 class DistancesSection(SetsSection):
     def __init__(
-        self, path: Path, grouped: Grouped, sets: Mapping[str, Sequence[str]], by_length: bool
+        self, path: Path, grouped: Grouped, sets: Mapping[str, Sequence[str]], by_length: bool, findings: pd.DataFrame | None = None
     ) -> None:
-        super().__init__(path, "Distances between patterns", grouped, by_length, "distance")
+        super().__init__(path, "Distances between patterns", grouped, by_length, "distance", findings)
         self.sets = sets
         self.is_group = any(len(values["distance"]) > 1 for values in grouped[ALL].values())
 
     def add_distances(self, tests: SetTests, table: Path, tests_table: Path) -> None:
-        for name in self.headlined:
-            if was_tested(results := tests[name]):
-                self.finding(f"Patterns differ among {among(name)} {significant_regions(results)}.")
-            else:
-                means = listed(f"{r.estimate:.3g} in {roi}" for roi, r in results.items())
-                self.finding(f"The mean distance among {among(name)} is {means}.")
-        figure, _ = self.bars({"": "distance"}, DISTANCE_LABEL, tests)
+        if not self.is_group:
+            means = listed(f"{r.estimate:.3g} in {roi}" for roi, r in tests.get(ALL, {}).items())
+            self.finding(f"The mean distance among {among(ALL)} is {means}.")
+        figure, _ = self.bars({"": "distance"}, DISTANCE_LABEL, tests, claim="patterns_differ")
         self.figure(
             "means",
             figure,
             "The mean distance between the conditions' patterns. It averages zero where they "
-            "differ only by noise. " + self._legend("A difference from zero"),
+            "differ only by noise. " + self._legend("Patterns differ"),
             table,
+            headline=True,
         )
-        if not self.is_group:
-            self.note("Standard errors and tests need at least two subjects.")
         self.table(
             (
                 {
@@ -70,16 +60,13 @@ class DistancesSection(SetsSection):
                     "Subjects": result.n,
                     "Distance": result.estimate,
                     "SE": result.standard_error,
-                    "t": result.statistic,
-                    "p": result.p,
-                    "Bonferroni p": result.p_bonferroni,
                     "Decoded": mean_of_known(self.grouped[name][roi]["accuracy"]),
                     "Chance": mean_of_known(self.grouped[name][roi]["chance"]),
                 }
                 for name, results in tests.items()
                 for roi, result in results.items()
             ),
-            "Mean distances, tested against zero (one-sided; corrected over ROIs), and decoding.",
+            "Mean distances, and the share of patterns that are decoded correctly.",
             tests_table,
         )
 
@@ -94,12 +81,13 @@ class DistancesSection(SetsSection):
         conditions, averaged = self.sets[ALL], ", averaged over subjects" * self.is_group
         self.figure(
             "rdm",
-            rdm_figure({roi: matrices[roi] for roi in self.regions}, conditions),
-            f"Crossnobis distances between all conditions{averaged}. "
-            "Each ROI has its own colour scale, so read its range before its pattern.",
+            rdm_figure({roi: matrices[roi] for roi in self.regions}, conditions, shared=True),
+            f"Crossnobis distances between all conditions{averaged}."
+            + " The ROIs share one colour scale." * (len(self.regions) > 1),
             rdm_table,
         )
-        if len(conditions) < 3:
+        spread = [roi for roi in self.regions if np.nan_to_num(scalings[roi].coordinates).any()]
+        if len(conditions) < 3 or not spread:
             return
         target = (
             f"within the set {rotated_to}"
@@ -109,10 +97,11 @@ class DistancesSection(SetsSection):
         rotation = f", rotated to show the differences {target}" if rotated_to else ""
         self.figure(
             "mds",
-            mds_figure({roi: scalings[roi] for roi in self.regions}, conditions, self.sets),
+            mds_figure({roi: scalings[roi] for roi in spread}, conditions, self.sets),
             f"Classical multidimensional scaling of those distances{rotation}. Near points have "
             "similar patterns. The axes give their share of the variance; noise alone also "
             "spreads the points."
+            + " The ROIs share one scale." * (len(spread) > 1)
             + " Marker shapes stand for sets." * (len(self.sets) > 1)
             + " Names of digits take their first one's colour." * any(map(str.isdigit, conditions)),
             mds_table,
@@ -122,7 +111,7 @@ class DistancesSection(SetsSection):
         )
 
     def add_decoding(self, tests: SetTests, table: Path) -> None:
-        figure, panels = self.bars({"": "accuracy"}, "Decoding accuracy", tests)
+        figure, panels = self.bars({"": "accuracy"}, "Decoding accuracy", tests, claim="above_chance")
         for name, axes in panels.items():
             chance = self.column(name, "chance")
             for x, roi in enumerate(self.regions):
@@ -137,8 +126,7 @@ class DistancesSection(SetsSection):
             "decoding",
             figure,
             "How often a condition is recognised in a run that the classifier has not seen. The "
-            "dashed line is chance. Where all subjects score alike, there is no test. "
-            + self._legend("A difference from chance"),
+            "dashed line is chance. " + self._legend("Better than chance"),
             table,
         )
 
@@ -161,19 +149,31 @@ class DistancesSection(SetsSection):
             )
             self.figure("activity", figure, caption.strip(), table)
 
+    def add_outliers(self, outliers: pd.DataFrame, table: Path) -> None:
+        self.table(outlier_rows(outliers), OUTLIERS, table)
+
     def add_methods(self, normalisation: Normalisation | None) -> None:
         """`normalisation` is None for patterns that came normalised."""
-        tests = " Both were tested over subjects with one-sided t tests." * self.is_group
+        tests = (
+            "Mean distances, that remainder and accuracies were tested over subjects with one-sided "
+            "t tests, taking the variance of accuracies to be at least that of guessing. Each "
+            "claim was corrected over ROIs and sets by Holm's method."
+            if self.is_group
+            else "Mean distances, that remainder and accuracies were tested by changing the signs "
+            "of the runs' centred patterns, and corrected over ROIs and sets by the largest statistic."
+        )
         self.methods(
             f"{_normalisation_in_words(normalisation)} Squared distances between conditions were "
             "cross-validated between runs (crossnobis; Walther et al., 2016), divided by the "
             "number of voxels, and averaged over pairs. Conditions were decoded by the nearest "
-            f"mean pattern, leaving out one run at a time, after removing each run's mean.{tests}",
+            f"mean pattern, leaving out one run at a time, after removing each run's mean. "
+            "To rule out one pattern that only differs in strength, the distances were also taken "
+            f"without the part G11'G / 1'G1 of the cross-validated second moment G. {tests}",
             [WALTHER],
         )
 
     def _legend(self, tested: str) -> str:
-        return f"{BARS} {tested}: {STARS}." if self.is_group else ""
+        return f"{BARS} " * self.is_group + f"{tested}: {CORRECTED_STARS}."
 
 
 def _normalisation_in_words(settings: Normalisation | None) -> str:

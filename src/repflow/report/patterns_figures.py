@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from repflow.arrays import Array
@@ -52,24 +53,28 @@ def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequen
     return figure
 
 
-def rdm_figure(matrices: Mapping[str, Array], conditions: Sequence[str]) -> Figure:
-    """Each region's RDM, on a colour scale of its own."""
+def rdm_figure(matrices: Mapping[str, Array], conditions: Sequence[str], shared: bool = False) -> Figure:
+    """Each region's RDM, on one `shared` colour scale or on its own."""
     names = [short(name) for name in conditions]
     font = 7 if len(names) <= 16 else 5.5
     margin = 0.008 * font * max(map(len, names))
     side = min(max(1.7, 0.016 * font * len(names)), 3.6) + margin
-    figure, all_axes = panels(
-        len(matrices), max(2, int(10 // (side + 0.8))), side + 0.8, side + 0.45
-    )
+    width = side + (0.3 if shared and len(matrices) > 1 else 0.8)
+    columns = max(2, int(10 // (side + 0.8)))
+    figure, all_axes = panels(len(matrices), columns, width, side + 0.45)
+    values = np.array(list(matrices.values()))
+    scale = Normalize(np.nanmin(values), np.nanmax(values)) if shared else None
     ticks = range(0, len(names), math.ceil(len(names) / _MOST_LABELS))
     turn = 90 if max(map(len, names)) > 1 else 0
     for axes, (region, matrix) in zip(all_axes, matrices.items(), strict=True):
-        image = axes.imshow(matrix, cmap=colormaps[SEQUENTIAL].with_extremes(bad=BAND))
+        image = axes.imshow(matrix, cmap=colormaps[SEQUENTIAL].with_extremes(bad=BAND), norm=scale)
         axes.set_xticks(ticks, [names[tick] for tick in ticks], rotation=turn, fontsize=font)
         axes.set_yticks(ticks, [names[tick] for tick in ticks], fontsize=font)
         axes.tick_params(length=0, pad=2)
         axes.spines[:].set_visible(False)
         axes.set_title(short(region))
+        if shared and axes is not all_axes[min(columns, len(all_axes)) - 1]:
+            continue
         bar = figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), ticks=round_ticks(4))
         bar.ax.tick_params(labelsize=7, length=2)
         bar.ax.spines[:].set_visible(False)
@@ -80,7 +85,7 @@ def rdm_figure(matrices: Mapping[str, Array], conditions: Sequence[str]) -> Figu
 def mds_figure(
     scalings: Mapping[str, Scaling], conditions: Sequence[str], sets: Mapping[str, Sequence[str]]
 ) -> Figure:
-    """Each region's first two dimensions. Markers tell the sets apart."""
+    """Each region's first two dimensions, on one scale. Markers tell the sets apart."""
     side = 2.7 if len(conditions) <= 16 else 3.6
     figure, all_axes = panels(len(scalings), 3 if side < 3 or len(scalings) > 4 else 2, side, side)
     groups = [members for name, members in sets.items() if name != ALL]
@@ -89,6 +94,11 @@ def mds_figure(
         for c in conditions
     ]
     colours = _colours(conditions, kinds)
+    spans = {
+        region: np.ptp(np.nan_to_num(scaling.coordinates[:, :2]), axis=0).max()
+        for region, scaling in scalings.items()
+    }
+    reach = 0.66 * max(spans.values()) or 1
     for axes, (region, scaling) in zip(all_axes, scalings.items(), strict=True):
         points = scaling.coordinates[:, :2]
         for point, kind, colour in zip(points, kinds, colours, strict=True):
@@ -102,16 +112,14 @@ def mds_figure(
                 markeredgewidth=0.4,
             )
         known = np.nan_to_num(points)
-        middle, reach = (
-            (known.max(axis=0) + known.min(axis=0)) / 2,
-            0.66 * np.ptp(known, axis=0).max() or 1,
-        )
+        middle = (known.max(axis=0) + known.min(axis=0)) / 2
         axes.set(xlim=middle[0] + [-reach, reach], ylim=middle[1] + [-reach, reach], aspect="equal")
         axes.set_title(short(region))
         for number, axis in enumerate((axes.xaxis, axes.yaxis)):
             axis.set_label_text(f"Dimension {number + 1} ({scaling.explained[number]:.0%})")
             axis.set_major_locator(round_ticks(4))
-        if len(conditions) <= _MOST_LABELS:
+        # Names cannot be told apart on points that this scale heaps together.
+        if len(conditions) <= _MOST_LABELS and spans[region] > 0.35 * reach:
             _label_points(
                 axes, points, [short(name) for name in conditions], (side - 0.7) * 36 / reach
             )

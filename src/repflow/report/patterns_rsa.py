@@ -4,21 +4,30 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import stdtrit
 
 from repflow.arrays import Array
 from repflow.errors import listed
-from repflow.patterns.rsa import CEILINGS, ZERO, Method
-from repflow.report.marks import draw_bars, draw_stars, region_panels, short
+from repflow.patterns.rsa import CEILINGS, Method
+from repflow.report.marks import draw_stars, name_ticks, round_ticks, short
 from repflow.report.patterns_figures import rdm_figure
-from repflow.report.patterns_sets import ALPHA, BARS, STARS, strongest
+from repflow.report.patterns_sets import CORRECTED_STARS, OUTLIERS, outlier_rows, strongest
 from repflow.report.section import Section
-from repflow.report.style import BAND
-from repflow.stats import Result, mean_of_known
+from repflow.report.style import BAND, COLOURS, GREY, panels
+from repflow.stats import Result, mean_and_error, mean_of_known
 
 #: By region, and then by model or by the pair that was tested.
 Similarities = Mapping[str, Mapping[str, Array]]
 ModelTests = Mapping[str, Mapping[tuple[str, str], Result]]
+
+SCHUETT = (
+    "Schütt HH, Kipnis AD, Diedrichsen J, Kriegeskorte N (2023). Statistical inference on "
+    "representational geometries. eLife 12:e82566."
+)
+_POINTS = "Small points are subjects, and large ones means with 95% intervals."
 
 
 def draw_rsa(
@@ -29,59 +38,59 @@ def draw_rsa(
     tests: Mapping[Method, ModelTests],
     table: Path,
     tests_table: Path,
+    findings: pd.DataFrame | None = None,
+    added: tuple[Similarities, Path] | None = None,
+    outliers: tuple[pd.DataFrame, Path] | None = None,
 ) -> None:
+    """`added` and `outliers` each come with the table that holds them."""
     section = Section(path, "Representational similarity to models")
     main: Method = "whitened_cosine" if "whitened_cosine" in values else next(iter(values))
-    means = {
-        roi: {name: float(mean_of_known(by_model[name])) for name in models}
-        for roi, by_model in values[main].items()
-    }
     best = {
-        roi: max(own, key=lambda name: np.nan_to_num(own[name], nan=-2))
-        for roi, own in means.items()
+        roi: float(np.nan_to_num([mean_of_known(own[name]) for name in models], nan=-2).max())
+        for roi, own in values[main].items()
     }
-    regions = strongest({roi: means[roi][best[roi]] for roi in means}, section, "similarity")
+    regions = strongest(best, section, "similarity")
     is_group = any(CEILINGS[0] in by_model for by_model in values[main].values())
-    verdicts = [_verdict(roi, best[roi], tests[main][roi]) for roi in regions]
-    section.finding(f"By {_in_words(main)}, the closest model RDM is {listed(verdicts)}.")
+    marks = ""
+    if findings is not None:
+        section.answers(findings)
+        marks = f" The model explains: {CORRECTED_STARS}. A winner, if any, is orange."
+
+    def draw(name: str, fits: Similarities, label: str, caption: str, data: Path) -> None:
+        if figure := _fits_figure(fits, regions, list(models), label, findings):
+            text = caption + f" {_POINTS}" * is_group + marks
+            section.figure(name, figure, text, data, headline=name == main)
+
     section.figure(
         "models", rdm_figure(models, conditions), "The distances that each model predicts.", table
     )
-    legend = f" {BARS} The band spans the noise ceilings. A difference from zero: {STARS}."
+    if added:
+        caption = "What each model adds to equal distances, which is what the findings test."
+        draw("added", added[0], "Added distance", caption, added[1])
     for method, by_roi in values.items():
-        section.figure(
-            method,
-            _similarity_figure(
-                {roi: by_roi[roi] for roi in regions}, tests[method], list(models), method
-            ),
-            f"The {_in_words(method)} of the measured RDMs and each model's.{legend * is_group}",
-            table,
-        )
+        caption = f"The {_in_words(method)} of the measured RDMs and each model's."
+        caption += " Equal distances alone raise it." * (method != "correlation")
+        caption += " The band runs from the lower to the upper noise ceiling." * is_group
+        draw(method, by_roi, _in_words(method).capitalize(), caption, table)
     if is_group:
         section.table(
             (
-                {
-                    "ROI": roi,
-                    "Model": model,
-                    "Against": against,
-                    "Difference": r.estimate,
-                    "Test": str(r),
-                }
+                {"ROI": roi, "Model": model, "Against": against, "Difference": r.estimate}
+                | {"SE": r.standard_error}
                 for roi, results in tests[main].items()
                 for (model, against), r in results.items()
             ),
-            f"Tests of the {_in_words(main)}. They generalise over subjects, not over conditions.",
+            f"Differences in the {_in_words(main)}.",
             tests_table,
         )
     else:
-        section.note("Noise ceilings and tests need at least two subjects.")
-    group = (
-        " The noise ceilings were each subject's similarity to the mean standardised RDM of the "
-        "others (lower) and of all subjects (upper). Models were compared by t tests over subjects."
-    )
+        section.note("Noise ceilings need at least two subjects.")
+    if outliers:
+        section.table(outlier_rows(outliers[0]), OUTLIERS, outliers[1])
     section.methods(
-        f"Each subject's RDM was compared with the model RDMs by {listed(map(_in_words, values))}."
-        + group * is_group
+        f"Each subject's RDM was compared with the model RDMs by {listed(map(_in_words, values))}. "
+        + _tests_in_words(is_group, len(models) > 1),
+        [SCHUETT],
     )
     section.save()
 
@@ -90,23 +99,80 @@ def _in_words(method: str) -> str:
     return method.replace("_", " ")
 
 
-def _verdict(roi: str, model: str, results: Mapping[tuple[str, str], Result]) -> str:
-    above_zero, below_ceiling = results[model, ZERO], results.get((model, CEILINGS[0]))
-    if above_zero.p >= ALPHA or not above_zero.n:
-        return f"none in {roi} (the best fit is not significant)"
-    short_of = ", below the noise ceiling" if below_ceiling and below_ceiling.p < ALPHA else ""
-    return f"{model} in {roi} ({above_zero.estimate:.2f}{short_of})"
+def _tests_in_words(is_group: bool, has_rivals: bool) -> str:
+    ceilings = (
+        "The noise ceilings were each subject's similarity to the mean standardised RDM of the "
+        "others (lower) and of all subjects (upper). "
+    )
+    explains = (
+        "a one-sided t test over subjects"
+        if is_group
+        else "the larger p of sign changes of the runs and of permutations of the conditions"
+    )
+    error = "paired t tests" if is_group else "t tests with the jackknife's error over runs"
+    leads = f"The best model had to beat every other in two-sided {error}. "
+    correction = "Holm's method" + " or, for rearrangements, the largest statistic" * (not is_group)
+    return (
+        f"{ceilings * is_group}What a model adds to equal distances was estimated from products "
+        f"between runs, weighted by the precision of the estimates, and tested by {explains}. "
+        f"{leads * has_rivals}Generalisation to other conditions was tested by a bootstrap of the "
+        f"RDMs' correlation over {'subjects and ' * is_group}conditions (Schütt et al., 2023). "
+        f"Each claim was corrected over ROIs and models by {correction}."
+    )
 
 
-def _similarity_figure(
-    values: Similarities, tests: ModelTests, models: Sequence[str], method: str
-) -> Figure:
-    figure, all_axes = region_panels(len(values), len(models))
-    for axes, (roi, by_model) in zip(all_axes, values.items(), strict=True):
-        if CEILINGS[0] in by_model:
-            lower, upper = (float(mean_of_known(by_model[name])) for name in CEILINGS)
+def _fits_figure(
+    fits: Similarities,
+    regions: Sequence[str],
+    models: Sequence[str],
+    label: str,
+    findings: pd.DataFrame | None,
+) -> Figure | None:
+    """A panel for each region, on one scale; None if no model has a value."""
+    regions = [roi for roi in regions if roi in fits]
+    models = [m for m in models if any(np.isfinite(fits[roi][m]).any() for roi in regions)]
+    if not models:
+        return None
+    width = min(max(0.6 + 0.45 * len(models), 2.0), 9.0)
+    columns = max(1, int(9 // width))
+    figure, all_axes = panels(len(regions), columns, width, 2.4, sharey=True)
+    for index, (axes, roi) in enumerate(zip(all_axes, regions, strict=True)):
+        if CEILINGS[0] in fits[roi]:
+            lower, upper = (float(mean_of_known(fits[roi][name])) for name in CEILINGS)
             axes.axhspan(lower, upper, color=BAND, zorder=0)
-        draw_bars(axes, models, {"": by_model})
-        axes.set(title=short(roi), ylabel=_in_words(method).capitalize())
-        draw_stars(axes, [tests[roi][name, ZERO].p for name in models])
+            for ceiling in (lower, upper):
+                axes.axhline(ceiling, color=GREY, linewidth=0.5, zorder=0)
+        explains, leads = (_held(findings, roi, claim) for claim in ("model_explains", "model_leads"))
+        for x, model in enumerate(models):
+            wins = model in leads and model in explains
+            _mean_with_subjects(axes, x, fits[roi][model], COLOURS[wins])
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.set(title=short(roi), xlim=(-0.6, len(models) - 0.4))
+        axes.set_ylabel(label * (index % columns == 0))
+        axes.yaxis.set_major_locator(round_ticks(5))
+        name_ticks(axes, [short(model) for model in models])
+    limits = all_axes[0].get_ylim()
+    for axes, roi in zip(all_axes, regions, strict=True):
+        axes.set_ylim(limits)  # stars make room above them, which a shared axis needs only once
+        explains = _held(findings, roi, "model_explains")
+        draw_stars(axes, [explains.get(model, np.nan) for model in models])
     return figure
+
+
+def _held(findings: pd.DataFrame | None, roi: str, claim: str) -> dict[str, float]:
+    """The corrected p of each model for which a claim holds."""
+    if findings is None:
+        return {}
+    own = findings[(findings.holds == 1) & (findings.roi == roi) & (findings.claim == claim)]
+    return dict(zip(own.model, own.p_corrected, strict=True))
+
+
+def _mean_with_subjects(axes: Axes, x: float, values: Array, colour: str) -> None:
+    known = values[np.isfinite(values)]
+    mean, error = mean_and_error(values)
+    if len(known) > 1:
+        places = x + np.linspace(-0.3, -0.05, len(known))
+        axes.plot(places, known, "o", color="#333333", markersize=2, markeredgewidth=0, alpha=0.8)
+        x += 0.12
+        axes.errorbar(x, mean, error * stdtrit(len(known) - 1, 0.975), color=colour, linewidth=1.4)
+    axes.plot(x, mean, "o", color=colour, markersize=5)

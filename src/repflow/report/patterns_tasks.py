@@ -4,40 +4,32 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from repflow.errors import listed
 from repflow.patterns.group import Grouped, Tests
 from repflow.patterns.sets import ALL
 from repflow.report.marks import IN_LEGEND, legend_above, round_ticks, short
 from repflow.report.patterns_figures import DISTANCE_LABEL
-from repflow.report.patterns_sets import (
-    ALPHA,
-    BARS,
-    STARS,
-    SetsSection,
-    among,
-    significant_regions,
-    was_tested,
-)
+from repflow.report.patterns_sets import BARS, CORRECTED_STARS, SetsSection
 from repflow.report.style import COLOURS, GREY, panels
 from repflow.settings.patterns import CompareTasks
 from repflow.stats import Result, mean_of_known
 
 
 class TasksSection(SetsSection):
-    def __init__(self, path: Path, grouped: Grouped, by_length: bool, tasks: CompareTasks) -> None:
+    def __init__(self, path: Path, grouped: Grouped, by_length: bool, tasks: CompareTasks, findings: pd.DataFrame | None = None) -> None:
         title = f"Task {tasks.other} against task {tasks.reference}"
-        super().__init__(path, title, grouped, by_length, "distance_reference")
+        super().__init__(path, title, grouped, by_length, "distance_reference", findings)
         self.reference, self.other = tasks.reference, tasks.other
         self.compared = [name for name in grouped if name != ALL] or [ALL]
 
     def add_distances(self, tests: Tests, table: Path, tests_table: Path) -> None:
-        self._add_findings(tests)
         columns = {self.reference: "distance_reference", self.other: "distance_other"}
-        figure, axes = self.bars(columns, DISTANCE_LABEL, colours=COLOURS[1::-1])
+        figure, axes = self.bars(columns, DISTANCE_LABEL, colours=COLOURS[1::-1], claim="distances_change")
         legend_above(figure, axes[ALL])
-        self.figure("means", figure, f"The mean distance in each task. {BARS}", table)
+        caption = f"The mean distance in each task. {BARS} The tasks differ: {CORRECTED_STARS}."
+        self.figure("means", figure, caption, table)
         self.figure(
             "slopes",
             self._slopes_figure(tests["slope"]),
@@ -59,60 +51,41 @@ class TasksSection(SetsSection):
         self.table(
             (
                 {"ROI": roi, "Sets": name, "Difference": result.estimate, "Test": str(result)}
-                for name, results in tests["slope_difference"].items()
+                for name, results in tests.get("slope_difference", {}).items()
                 for roi, result in results.items()
             ),
-            "Is the slope greater in the first set than in the second?",
+            "The contrast of slopes of Yokoi et al. (2018), uncorrected. Noise flattens the slope "
+            "of a weaker set, so the findings do not rest on it.",
             tests_table,
         )
-        contrast = ", and the slopes of sets were compared by a one-sided t contrast"
+        contrast = (
+            " Whether a set A keeps a larger share of its distances than a set B was tested by a "
+            "one-sided t test of other(A) x reference(B) - other(B) x reference(A)."
+        )
         self.methods(
             f"Subjects' mean distances in task {self.other} were regressed on those in task "
-            f"{self.reference} without an intercept{contrast * bool(tests['slope_difference'])}."
+            f"{self.reference} without an intercept, and compared with them by paired t tests."
+            + contrast * bool(tests.get("slope_difference"))
         )
 
     def add_correlations(self, tests: Mapping[str, Mapping[str, Result]], table: Path) -> None:
         if not self.sets_with("correlation"):
             return
-        for name in self.headlined:
-            if was_tested(tests.get(name, {})):
-                self.finding(
-                    f"For {among(name)}, a condition's patterns in {self.reference} and "
-                    f"{self.other} match {significant_regions(tests[name])}."
-                )
-        figure, _ = self.bars({"": "correlation"}, "Correlation between tasks", tests)
+        label = "Correlation between tasks"
+        figure, _ = self.bars({"": "correlation"}, label, tests, claim="patterns_match")
         self.figure(
             "correlations",
             figure,
             "The correlation of a condition's patterns in the two tasks, after removing the set's "
-            f"mean pattern. Noise lowers it. {BARS} A difference from zero: {STARS}.",
+            f"mean pattern. Noise lowers it. {BARS} The patterns match: {CORRECTED_STARS}.",
             table,
         )
         self.methods(
             "Each condition's mean patterns in the two tasks were correlated over voxels, after "
             "removing each task's mean pattern of the set; Fisher's z of the mean correlation was "
-            "tested against zero."
+            "tested against zero by a one-sided t test. Each claim about the tasks was corrected "
+            "over ROIs and sets by Holm's method."
         )
-
-    def _add_findings(self, tests: Tests) -> None:
-        for name in self.headlined:
-            # A share of a distance that may be zero says nothing.
-            shares = [
-                f"{slope.estimate:.0%} ± {slope.standard_error:.0%} in {roi}"
-                for roi, slope in tests["slope"][name].items()
-                if tests["distance_reference"][name][roi].p < ALPHA
-            ]
-            if shares:
-                self.finding(
-                    f"Among {among(name)}, distances in {self.other} as a share of "
-                    f"those in {self.reference} (slope ± SE) are {listed(shares)}."
-                )
-        for name, results in tests["slope_difference"].items():
-            if was_tested(results) and not self.by_length:
-                self.finding(
-                    f"The contrast of the sets' shares ({name}) is above zero "
-                    f"{significant_regions(results)}."
-                )
 
     def _summary(self, name: str, roi: str, slope: Result) -> dict[str, object]:
         means = {column: float(mean_of_known(v)) for column, v in self.grouped[name][roi].items()}
