@@ -18,7 +18,11 @@ if study.kind == "patterns":
             runtime=study.minutes(),
         params:
             recipe=study.recipe(
-                "ready_patterns", given=lambda w: study.found["patterns"]["files"][w.subject]
+                "ready_patterns",
+                given=lambda w: {
+                    "files": study.found["patterns"]["files"][w.subject],
+                    "without": study.found["patterns"]["excluded_runs"].get(w.subject, []),
+                },
             ),
         script:
             "../scripts/roi/ready_patterns.py"
@@ -72,13 +76,13 @@ rule rdm:
 rule distances:
     input:
         patterns=study.each_subject(ROI_PATTERNS),
-        table=rules.rdm.output.table,
-        rdms=rules.rdm.output.rdms,
+        regions=region_tables,
     output:
         table="group/task-{task}_distances.tsv",
         tests="group/task-{task}_distance_tests.tsv",
         mds="group/task-{task}_mds.tsv",
-        section="figures/task-{task}_distances.json",
+        outliers="group/task-{task}_outliers.tsv",
+        findings="group/task-{task}_distances_findings.tsv",
     log:
         "logs/distances/task-{task}.log",
     conda:
@@ -87,34 +91,33 @@ rule distances:
         mem_mb=study.memory(roi_group_bytes),
         runtime=study.minutes(lambda size: 3 * size.subjects),
     params:
-        recipe=study.recipe(
-            "distances",
-            settings=["distances", "patterns"],
-            given=lambda w: roi_subjects(w) | {"ready": study.kind == "patterns"},
-        ),
+        recipe=study.recipe("distances", settings=["distances"], given=roi_circumstances),
     script:
         "../scripts/roi/distances.py"
 
 
 rule rsa_models:
     input:
-        rdms=rules.rdm.output.rdms,
+        patterns=study.each_subject(ROI_PATTERNS),
+        regions=region_tables,
     output:
         table="group/task-{task}_rsa.tsv",
         tests="group/task-{task}_rsa_tests.tsv",
-        section="figures/task-{task}_rsa.json",
+        added="group/task-{task}_rsa_added.tsv",
+        outliers="group/task-{task}_rsa_outliers.tsv",
+        findings="group/task-{task}_rsa_findings.tsv",
     log:
         "logs/rsa_models/task-{task}.log",
     conda:
         "../envs/models.yaml"
     resources:
-        mem_mb=study.memory(lambda size: 2000 * size.subjects * size.conditions**2),
-        runtime=study.minutes(lambda size: size.subjects),
+        mem_mb=study.memory(roi_group_bytes),
+        runtime=study.minutes(lambda size: 3 * size.subjects),
     params:
         recipe=study.recipe(
             "rsa_models",
             settings=["rsa.methods"],
-            given=lambda w: study.found["patterns"]["rsa"][w.task],
+            given=lambda w: study.found["patterns"]["rsa"][w.task] | roi_circumstances(w),
         ),
     script:
         "../scripts/roi/rsa_models.py"
@@ -122,12 +125,13 @@ rule rsa_models:
 
 rule compare_tasks:
     input:
-        reference=roi_compared("reference"),
-        other=roi_compared("other"),
+        reference=roi_compared(ROI_PATTERNS, "reference"),
+        other=roi_compared(ROI_PATTERNS, "other"),
+        regions=roi_compared(REGION_TABLE, "reference", "other"),
     output:
         table="group/task_comparison.tsv",
         tests="group/task_comparison_tests.tsv",
-        section="figures/task_comparison.json",
+        findings="group/task_comparison_findings.tsv",
     log:
         "logs/compare_tasks/compare_tasks.log",
     conda:
@@ -141,11 +145,44 @@ rule compare_tasks:
             settings=["compare_tasks", "distances.sets"],
             given=lambda w: {
                 "subjects": roi_compared_subjects(),
-                "conditions": study.conditions(settings.compare_tasks.reference),
+                "same_order": roi_same_order(
+                    settings.compare_tasks.reference, settings.compare_tasks.other
+                ),
             },
         ),
     script:
         "../scripts/roi/compare_tasks.py"
+
+
+rule roi_section:
+    input:
+        **roi_tables("distances", rules.distances.output, study.tasks),
+        **roi_tables("rsa", rules.rsa_models.output, ROI_RSA_TASKS),
+        **roi_tables("tasks", rules.compare_tasks.output, ROI_COMPARED_TASKS),
+        distances_pairs=expand(rules.rdm.output.table, task=study.tasks),
+        distances_rdms=expand(rules.rdm.output.rdms, task=study.tasks),
+    output:
+        distances=expand("figures/task-{task}_distances.json", task=study.tasks),
+        rsa=expand("figures/task-{task}_rsa.json", task=ROI_RSA_TASKS),
+        tasks=["figures/task_comparison.json" for _ in ROI_COMPARED_TASKS],
+    log:
+        "logs/roi_section/roi_section.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 1e7 * size.subjects),
+        runtime=study.minutes(lambda size: 30 * len(study.tasks)),
+    params:
+        recipe=study.recipe(
+            "roi_section",
+            settings=["distances", "patterns", "compare_tasks"],
+            given=lambda w: {
+                "ready": study.kind == "patterns",
+                "rsa": [study.found["patterns"]["rsa"][task] for task in ROI_RSA_TASKS],
+            },
+        ),
+    script:
+        "../scripts/roi/roi_section.py"
 
 
 if study.kind in ("bids", "patterns"):
@@ -153,9 +190,10 @@ if study.kind in ("bids", "patterns"):
         "roi",
         subject=[ROI_PATTERNS],
         group=[rules.rdm.output.table],
-        sections=[rules.distances.output.section],
+        sections=list(rules.roi_section.output),
+        findings=[
+            rules.distances.output.findings,
+            *expand(rules.rsa_models.output.findings, task=ROI_RSA_TASKS),
+            *(rules.compare_tasks.output.findings for _ in ROI_COMPARED_TASKS),
+        ],
     )
-    for _task in study.found["patterns"].get("rsa", ()):
-        study.want("further", sections=[rules.rsa_models.output.section.format(task=_task)])
-    if settings.compare_tasks:
-        study.want("further", sections=[rules.compare_tasks.output.section])

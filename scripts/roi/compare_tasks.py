@@ -1,6 +1,6 @@
 """The distances and patterns of one task, measured against those of another."""
 
-from repflow.analyses.patterns import circumstances_of
+from repflow.analyses.circumstances import circumstances_of
 from repflow.analyses.tasks import analyse_tasks
 from repflow.io.frames import read_frame, write_frame
 from repflow.io.patterns import SavedPatterns

@@ -6,7 +6,8 @@ from repflow.io.ready_patterns import read_ready_patterns
 from repflow.workflow.job import running
 
 with running() as job:
-    regions = {roi: read_ready_patterns(path) for roi, path in job.given}
+    without = job.given["without"]
+    regions = {roi: read_ready_patterns(path, without) for roi, path in job.given["files"]}
     for patterns in regions.values():
         warn_of_design(patterns, f"sub-{job.wildcards.subject}")
     write_patterns(job.output.patterns, regions)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from repflow.analyses.patterns import circumstances_of
+from repflow.analyses.circumstances import circumstances_of
 from repflow.analyses.rsa import analyse_rsa
 from repflow.io.frames import read_frame, write_frame
 from repflow.io.model_rdms import read_model_rdms

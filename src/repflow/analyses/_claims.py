@@ -1,11 +1,12 @@
 """What the analyses of patterns share: their input, their caveats, and the way to findings."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from repflow import _arguments as check
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question
 from repflow.errors import InputError
 from repflow.patterns import Patterns
@@ -20,33 +21,6 @@ Subjects = Mapping[str, Mapping[str, Patterns] | Patterns]
 Gathered = Mapping[tuple[str, str], Mapping[str, Evidence]]
 
 SET_COLUMN = {"set": "The set of conditions; `all` holds every one"}
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """What is known of a study beyond its patterns.
-
-    Attributes
-    ----------
-    same_order : collection of str
-        The subjects whose runs repeat an order of trials.
-    partial_regions : collection of str
-        The ROIs that lie mostly outside the mask.
-    run_names : mapping
-        By subject, the names under which `exclude.runs` knows the runs 1, 2, ...
-    """
-
-    same_order: Collection[str] = ()
-    partial_regions: Collection[str] = ()
-    run_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
-
-    def caveats(self, roi: str, subjects: Collection[str]) -> list[str]:
-        applies = {
-            "same_order": any(subject in self.same_order for subject in subjects),
-            "partial_region": roi in self.partial_regions,
-            "one_subject": len(subjects) == 1,
-        }
-        return [caveat for caveat, so in applies.items() if so]
 
 
 @dataclass(frozen=True)

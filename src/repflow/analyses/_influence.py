@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from repflow.analyses._claims import Asked, Circumstances, Gathered, questions, region
+from repflow.analyses._claims import Asked, Gathered, questions, region
 from repflow.analyses._tables import frame
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import decide
 from repflow.errors import listed, warn
 from repflow.patterns.data import labels_as_text

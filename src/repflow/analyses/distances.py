@@ -15,7 +15,6 @@ from repflow import _arguments as check
 from repflow.analyses._claims import (
     SET_COLUMN,
     Asked,
-    Circumstances,
     Gathered,
     Subjects,
     each_region,
@@ -23,6 +22,7 @@ from repflow.analyses._claims import (
     sentences,
 )
 from repflow.analyses._influence import conclude
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame, tests_frame
 from repflow.errors import InputError
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN

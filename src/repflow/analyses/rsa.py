@@ -13,7 +13,6 @@ from repflow import _arguments as check
 from repflow._labels import axis_names
 from repflow.analyses._claims import (
     Asked,
-    Circumstances,
     Gathered,
     Subjects,
     each_region,
@@ -22,6 +21,7 @@ from repflow.analyses._claims import (
     sentences,
 )
 from repflow.analyses._influence import conclude
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame, tests_frame
 from repflow.analyses.findings import LEVEL, decide
 from repflow.arrays import Array
@@ -168,8 +168,8 @@ def _measured(settings: Rsa, subjects: Subjects, models: Mapping[str, Any]) -> d
         matrices.append((subject, roi, patterns.conditions, crossnobis(patterns)))
         if bare and not _came_sorted(patterns, settings.conditions):
             warn(
-                f"The model {listed(bare)} has no labels, so it is read in the natural order of the "
-                "conditions, although they came in another. Give it as a labelled DataFrame."
+                f"The model {listed(bare)} has no labels, so it is read in the natural order of "
+                "the conditions, which came in another. Give it as a labelled DataFrame."
             )
             bare = []
     regions = gather_rdms(matrices)
@@ -177,7 +177,7 @@ def _measured(settings: Rsa, subjects: Subjects, models: Mapping[str, Any]) -> d
     wanted = settings.conditions or known
     if len(kept := [name for name in known if name in wanted]) < 3:
         raise InputError(
-            f"RSA needs three conditions, and `subjects` have {listed(kept)} of those in `settings`."
+            f"RSA needs three conditions, and `settings` leave `subjects` with {listed(kept)}."
         )
     for name in wanted:
         if name not in known:

@@ -12,12 +12,12 @@ from repflow import _arguments as check
 from repflow.analyses._claims import (
     SET_COLUMN,
     Asked,
-    Circumstances,
     Subjects,
     questions,
     regions_of,
     sentences,
 )
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame
 from repflow.analyses.distances import tests_by_set
 from repflow.analyses.findings import LEVEL, decide

@@ -3,13 +3,14 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError, InputWarning, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
 from repflow.io.model_rdms import read_model_rdm
-from repflow.io.ready_patterns import pattern_files, read_ready_patterns, subject_and_roi
+from repflow.io.ready_patterns import pattern_files, read_ready_patterns, run_labels, subject_and_roi
 from repflow.ordering import natural_order
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import condition_sets
@@ -40,7 +41,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         return {}
     found: dict[str, Any] = {}
     if survey.request.kind == "patterns":
-        found["files"] = _find_ready(survey)
+        found |= _find_ready(survey)
     if survey.subjects and survey.reaches("searchlight"):
         _check_names(survey)
         _warn_of_absent_conditions(survey)
@@ -56,8 +57,8 @@ def _reaches_group(survey: StudySurvey) -> bool:
     return survey.reaches("further") and survey.request.level != "participant"
 
 
-def _find_ready(survey: StudySurvey) -> dict[str, list[tuple[str, Path]]]:
-    """Each subject's ROIs with their files. Fills in the survey's subjects."""
+def _find_ready(survey: StudySurvey) -> dict[str, Any]:
+    """Each subject's ROIs with their files, and its excluded runs. Fills in the survey's subjects."""
     files: dict[str, dict[str, Path]] = {}
     for path in pattern_files(survey.request.inputs["patterns"]):
         with survey.checking():
@@ -66,17 +67,52 @@ def _find_ready(survey: StudySurvey) -> dict[str, list[tuple[str, Path]]]:
                 raise InputError(f"{twin} and {path} are both the ROI '{roi}'. Rename one.")
     chosen = _chosen(survey, ordered(files))
     rois = ordered(roi for subject in chosen for roi in files[subject])
+    excluded = _excluded_runs(survey, files)
     for subject in chosen:
         conditions: set[str] = set()
         for path in files[subject].values():
             with survey.checking():
-                conditions.update(_conditions_in(path))
+                conditions.update(_conditions_in(path, excluded.get(subject, [])))
         if conditions:
             survey.subjects[subject] = {READY_TASK: sorted(conditions, key=natural_order)}
     for roi in rois:
         if absent := [f"sub-{subject}" for subject in chosen if roi not in files[subject]]:
             warn(f"The ROI {roi} is analysed without {listed(absent, most=50)}: they have no file.")
-    return {s: [(roi, files[s][roi]) for roi in rois if roi in files[s]] for s in chosen}
+    return {
+        "files": {s: [(roi, files[s][roi]) for roi in rois if roi in files[s]] for s in chosen},
+        "excluded_runs": excluded,
+    }
+
+
+def _excluded_runs(survey: StudySurvey, files: dict[str, dict[str, Path]]) -> dict[str, list[str]]:
+    """The runs that `exclude.runs` names as `sub-<label>_run-<run>`, or as `run-<run>` for all."""
+    if not (entries := survey.settings.exclude.runs):
+        return {}
+    runs: dict[str, set[str]] = {subject: set() for subject in files}
+    for subject, paths in files.items():
+        for path in paths.values():
+            with suppress(InputError):  # reading its patterns lists the fault
+                runs[subject].update(run_labels(path))
+    excluded: dict[str, list[str]] = {}
+    for entry in entries:
+        prefix, _, typed = entry.partition("run-")
+        named = [
+            (subject, run)
+            for subject, own in runs.items()
+            for run in sorted(own)
+            if prefix in ("", f"sub-{subject}_") and run.lstrip("0") == typed.lstrip("0") and typed
+        ]
+        if not named:
+            warn(
+                f"{survey.request.config}: exclude.runs has '{entry}', which names no run of these "
+                "patterns, so it leaves nothing out. Write it as in sub-01_run-2."
+            )
+        for subject, run in named:
+            excluded.setdefault(subject, []).append(run)
+    if excluded:
+        names = (f"sub-{subject}_run-{run}" for subject, own in excluded.items() for run in own)
+        warn(f"Left out, as exclude.runs asks: {listed(names, 50)}.")
+    return excluded
 
 
 def _chosen(survey: StudySurvey, present: tuple[str, ...]) -> list[str]:
@@ -87,10 +123,10 @@ def _chosen(survey: StudySurvey, present: tuple[str, ...]) -> list[str]:
     return chosen
 
 
-def _conditions_in(path: Path) -> tuple[str, ...]:
+def _conditions_in(path: Path, without: list[str]) -> tuple[str, ...]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the job that reads the file gives these
-        patterns = read_ready_patterns(path)
+        patterns = read_ready_patterns(path, without)
     if len(patterns.repeated_conditions) < 2:
         raise InputError(
             f"{path} has the runs {listed(patterns.runs)} and the conditions "

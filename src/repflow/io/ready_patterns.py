@@ -4,6 +4,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -58,8 +59,8 @@ def subject_and_roi(path: Path) -> tuple[str, str]:
     return parts["subject"], parts["roi"] or DEFAULT_ROI
 
 
-def read_ready_patterns(path: Path) -> Patterns:
-    """A file's patterns, without the rows and voxels that hold no data."""
+def read_ready_patterns(path: Path, without: Collection[str] = ()) -> Patterns:
+    """A file's patterns, without these runs, and without the rows and voxels that hold no data."""
     arrays = _read_arrays(path)
     values = arrays["Y"]
     if values.ndim != 2 or values.dtype.kind not in "iuf":
@@ -69,7 +70,16 @@ def read_ready_patterns(path: Path) -> Patterns:
         )
     condition, run = (_labels(path, name, arrays[name], values.shape) for name in _NEEDED[1:])
     covariance = _covariance(path, arrays.get("row_covariance"), len(values))
-    return _with_data(path, Patterns(values, condition, run, covariance))
+    patterns = Patterns(values, condition, run, covariance)
+    if without:
+        patterns = patterns.select_rows(~np.isin(labels_as_text(run), list(without)))
+    return _with_data(path, patterns)
+
+
+def run_labels(path: Path) -> list[str]:
+    """The runs in a file."""
+    arrays = _read_arrays(path)
+    return np.unique(labels_as_text(_labels(path, "run", arrays["run"], arrays["Y"].shape))).tolist()
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:
