@@ -1,7 +1,7 @@
 """Distance, decoding and activity in each set of conditions, with scaling and findings."""
 
-from repflow.analyses.distances import analyse_distances
 from repflow.analyses.circumstances import circumstances_of
+from repflow.analyses.distances import analyse_distances
 from repflow.io.frames import read_frame, write_frame
 from repflow.io.patterns import SavedPatterns
 from repflow.workflow.job import running

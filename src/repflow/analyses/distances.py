@@ -22,8 +22,8 @@ from repflow.analyses._claims import (
     sentences,
 )
 from repflow.analyses._influence import conclude
-from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame, tests_frame
+from repflow.analyses.circumstances import Circumstances
 from repflow.errors import InputError
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.patterns import Patterns, crossnobis

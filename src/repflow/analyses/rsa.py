@@ -21,8 +21,8 @@ from repflow.analyses._claims import (
     sentences,
 )
 from repflow.analyses._influence import conclude
-from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame, tests_frame
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import LEVEL, decide
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn

@@ -17,8 +17,8 @@ from repflow.analyses._claims import (
     regions_of,
     sentences,
 )
-from repflow.analyses.circumstances import Circumstances
 from repflow.analyses._tables import frame
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.distances import tests_by_set
 from repflow.analyses.findings import LEVEL, decide
 from repflow.errors import InputError, warn

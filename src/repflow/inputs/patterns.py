@@ -10,7 +10,12 @@ from typing import Any
 from repflow.errors import InputError, InputWarning, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
 from repflow.io.model_rdms import read_model_rdm
-from repflow.io.ready_patterns import pattern_files, read_ready_patterns, run_labels, subject_and_roi
+from repflow.io.ready_patterns import (
+    pattern_files,
+    read_ready_patterns,
+    run_labels,
+    subject_and_roi,
+)
 from repflow.ordering import natural_order
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import condition_sets
@@ -58,7 +63,7 @@ def _reaches_group(survey: StudySurvey) -> bool:
 
 
 def _find_ready(survey: StudySurvey) -> dict[str, Any]:
-    """Each subject's ROIs with their files, and its excluded runs. Fills in the survey's subjects."""
+    """Each subject's files by ROI, and its excluded runs. Fills in the survey's subjects."""
     files: dict[str, dict[str, Path]] = {}
     for path in pattern_files(survey.request.inputs["patterns"]):
         with survey.checking():

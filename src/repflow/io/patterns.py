@@ -72,7 +72,7 @@ def read_patterns(
 
 
 class SavedPatterns(Mapping[str, dict[str, Patterns]]):
-    """Subjects' patterns by ROI. Each is read when asked for, so that one is in memory at a time."""
+    """Subjects' patterns by ROI. Each is read when asked for: one is in memory at a time."""
 
     def __init__(self, subjects: Iterable[str], paths: Iterable[Path]) -> None:
         self.paths = dict(zip(subjects, paths, strict=True))

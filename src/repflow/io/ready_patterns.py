@@ -79,7 +79,9 @@ def read_ready_patterns(path: Path, without: Collection[str] = ()) -> Patterns:
 def run_labels(path: Path) -> list[str]:
     """The runs in a file."""
     arrays = _read_arrays(path)
-    return np.unique(labels_as_text(_labels(path, "run", arrays["run"], arrays["Y"].shape))).tolist()
+    return np.unique(
+        labels_as_text(_labels(path, "run", arrays["run"], arrays["Y"].shape))
+    ).tolist()
 
 
 def _read_arrays(path: Path) -> dict[str, NDArray[Any]]:

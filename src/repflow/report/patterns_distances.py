@@ -32,9 +32,16 @@ _SHRINKAGE = {
 
 class DistancesSection(SetsSection):
     def __init__(
-        self, path: Path, grouped: Grouped, sets: Mapping[str, Sequence[str]], by_length: bool, findings: pd.DataFrame | None = None
+        self,
+        path: Path,
+        grouped: Grouped,
+        sets: Mapping[str, Sequence[str]],
+        by_length: bool,
+        findings: pd.DataFrame | None = None,
     ) -> None:
-        super().__init__(path, "Distances between patterns", grouped, by_length, "distance", findings)
+        super().__init__(
+            path, "Distances between patterns", grouped, by_length, "distance", findings
+        )
         self.sets = sets
         self.is_group = any(len(values["distance"]) > 1 for values in grouped[ALL].values())
 
@@ -111,7 +118,9 @@ class DistancesSection(SetsSection):
         )
 
     def add_decoding(self, tests: SetTests, table: Path) -> None:
-        figure, panels = self.bars({"": "accuracy"}, "Decoding accuracy", tests, claim="above_chance")
+        figure, panels = self.bars(
+            {"": "accuracy"}, "Decoding accuracy", tests, claim="above_chance"
+        )
         for name, axes in panels.items():
             chance = self.column(name, "chance")
             for x, roi in enumerate(self.regions):
@@ -155,12 +164,13 @@ class DistancesSection(SetsSection):
     def add_methods(self, normalisation: Normalisation | None) -> None:
         """`normalisation` is None for patterns that came normalised."""
         tests = (
-            "Mean distances, that remainder and accuracies were tested over subjects with one-sided "
+            "Mean distances, that remainder and accuracies were tested over subjects by one-sided "
             "t tests, taking the variance of accuracies to be at least that of guessing. Each "
             "claim was corrected over ROIs and sets by Holm's method."
             if self.is_group
             else "Mean distances, that remainder and accuracies were tested by changing the signs "
-            "of the runs' centred patterns, and corrected over ROIs and sets by the largest statistic."
+            "of the runs' centred patterns, and corrected over ROIs and sets by the largest "
+            "statistic."
         )
         self.methods(
             f"{_normalisation_in_words(normalisation)} Squared distances between conditions were "

@@ -53,7 +53,9 @@ def trend_figure(measures: Mapping[str, Mapping[str, ByRegion]], regions: Sequen
     return figure
 
 
-def rdm_figure(matrices: Mapping[str, Array], conditions: Sequence[str], shared: bool = False) -> Figure:
+def rdm_figure(
+    matrices: Mapping[str, Array], conditions: Sequence[str], shared: bool = False
+) -> Figure:
     """Each region's RDM, on one `shared` colour scale or on its own."""
     names = [short(name) for name in conditions]
     font = 7 if len(names) <= 16 else 5.5

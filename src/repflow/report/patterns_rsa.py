@@ -142,7 +142,9 @@ def _fits_figure(
             axes.axhspan(lower, upper, color=BAND, zorder=0)
             for ceiling in (lower, upper):
                 axes.axhline(ceiling, color=GREY, linewidth=0.5, zorder=0)
-        explains, leads = (_held(findings, roi, claim) for claim in ("model_explains", "model_leads"))
+        explains, leads = (
+            _held(findings, roi, claim) for claim in ("model_explains", "model_leads")
+        )
         for x, model in enumerate(models):
             wins = model in leads and model in explains
             _mean_with_subjects(axes, x, fits[roi][model], COLOURS[wins])

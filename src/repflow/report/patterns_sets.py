@@ -43,7 +43,13 @@ class SetsSection(Section):
     """A section about each set of conditions in each region. Its stars are its `findings`."""
 
     def __init__(
-        self, path: Path, title: str, grouped: Grouped, by_length: bool, rank_by: str, findings: pd.DataFrame | None = None
+        self,
+        path: Path,
+        title: str,
+        grouped: Grouped,
+        by_length: bool,
+        rank_by: str,
+        findings: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(path, title)
         self.grouped, self.by_length = grouped, by_length
@@ -97,5 +103,3 @@ class SetsSection(Section):
                     axes, [tests[name][r].p if r in tests[name] else np.nan for r in self.regions]
                 )
         return figure, dict(zip(names, all_axes, strict=True))
-
-

@@ -18,7 +18,14 @@ from repflow.stats import Result, mean_of_known
 
 
 class TasksSection(SetsSection):
-    def __init__(self, path: Path, grouped: Grouped, by_length: bool, tasks: CompareTasks, findings: pd.DataFrame | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        grouped: Grouped,
+        by_length: bool,
+        tasks: CompareTasks,
+        findings: pd.DataFrame | None = None,
+    ) -> None:
         title = f"Task {tasks.other} against task {tasks.reference}"
         super().__init__(path, title, grouped, by_length, "distance_reference", findings)
         self.reference, self.other = tasks.reference, tasks.other
@@ -26,7 +33,9 @@ class TasksSection(SetsSection):
 
     def add_distances(self, tests: Tests, table: Path, tests_table: Path) -> None:
         columns = {self.reference: "distance_reference", self.other: "distance_other"}
-        figure, axes = self.bars(columns, DISTANCE_LABEL, colours=COLOURS[1::-1], claim="distances_change")
+        figure, axes = self.bars(
+            columns, DISTANCE_LABEL, colours=COLOURS[1::-1], claim="distances_change"
+        )
         legend_above(figure, axes[ALL])
         caption = f"The mean distance in each task. {BARS} The tasks differ: {CORRECTED_STARS}."
         self.figure("means", figure, caption, table)
@@ -65,7 +74,8 @@ class TasksSection(SetsSection):
         self.methods(
             f"Subjects' mean distances in task {self.other} were regressed on those in task "
             f"{self.reference} without an intercept, and compared with them by paired t tests."
-            + contrast * bool(tests.get("slope_difference"))
+            + contrast
+            * bool(tests.get("slope_difference"))
         )
 
     def add_correlations(self, tests: Mapping[str, Mapping[str, Result]], table: Path) -> None:
