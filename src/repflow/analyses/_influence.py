@@ -1,5 +1,7 @@
 """Findings, and the subjects and runs that lie far from the others or that a finding hinges on."""
 
+import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -148,12 +150,13 @@ def _mean_distance(gathered: Gathered, roi: str) -> float:
 
 def _exclude_line(suspect: _Suspect, circumstances: Circumstances) -> str:
     if suspect.run is None:
-        return f'exclude: {{subjects: ["{suspect.subject}"]}}'
+        return f"exclude: {{subjects: [{suspect.subject}]}}"
     names = circumstances.run_names.get(suspect.subject)
     name = (
         names[suspect.run - 1] if names else f"sub-{suspect.subject}_run-{_run_label(suspect.run)}"
     )
-    return f'exclude: {{runs: ["{name}"]}}'
+    quoted = name if re.fullmatch(r"[\w+.-]+", name) else json.dumps(name)
+    return f"exclude: {{runs: [{quoted}]}}"
 
 
 def _message(row: dict[str, Any], task: str | None, changes: list[str]) -> str:
