@@ -164,7 +164,7 @@ def _message(row: dict[str, Any], task: str | None, changes: list[str]) -> str:
     others = "its other runs" if row["run"] else "the other subjects"
     effect = f"and {listed(changes, most=4)}" if changes else "and the verdicts on distances stay"
     return (
-        f"{who}{f' (task {task})' if task else ''} stands out in {region(row['roi'])}: its "
+        f"{who}{f' (task {task})' if task else ''} stands out in {region(row['roi'])}: the "
         f"{row['measure']} is {row['value']:.3g}, against {row['others']:.3g} in {others}. "
         f"Without it, the mean distance there is {row['distance_without']:.3g} instead of "
         f"{row['distance']:.3g}, {effect}. Look at its data; if they are at fault, leave it out "

@@ -46,7 +46,7 @@ from repflow.settings.patterns import Rsa
 
 _KEYS = {
     **ROI_COLUMN,
-    "method": "The measure of similarity: correlation, cosine or whitened_cosine",
+    "method": "The measure of similarity, from rsa.methods",
     "model": "The model; the noise ceilings are ceiling_lower and ceiling_upper",
 }
 _SIMILARITY = {"similarity": "Of the subject's RDM to the model's"}
@@ -145,6 +145,7 @@ def analyse_rsa(
         ((*key, *pair), result)
         for key, by_model in values.items()
         for pair, result in model_tests(by_model).items()
+        if key[1] != "regression" or pair[1] == ZERO  # two models' weights have different units
     )
     added = (
         {"subject": subject, "roi": roi, "model": model, "added": value}

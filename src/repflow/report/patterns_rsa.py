@@ -50,7 +50,7 @@ def draw_rsa(
         for roi, own in values[main].items()
     }
     regions = strongest(best, section, "similarity")
-    is_group = any(CEILINGS[0] in by_model for by_model in values[main].values())
+    is_group = any(len(own) > 1 for by_model in values[main].values() for own in by_model.values())
     marks = ""
     if findings is not None:
         section.answers(findings)
@@ -69,8 +69,10 @@ def draw_rsa(
         draw("added", added[0], "Added distance", caption, added[1])
     for method, by_roi in values.items():
         caption = f"The {_in_words(method)} of the measured RDMs and each model's."
-        caption += " Equal distances alone raise it." * (method != "correlation")
+        caption += " Equal distances alone raise it." * method.endswith("cosine")
         caption += " The band runs from the lower to the upper noise ceiling." * is_group
+        if method == "regression":
+            caption = "Each model's weight in a regression of the measured RDMs on all models."
         draw(method, by_roi, _in_words(method).capitalize(), caption, table)
     if is_group:
         section.table(
@@ -96,7 +98,12 @@ def draw_rsa(
 
 
 def _in_words(method: str) -> str:
-    return method.replace("_", " ")
+    names = {
+        "spearman": "Spearman correlation",
+        "kendall": "Kendall's tau-a",
+        "regression": "regression weight",
+    }
+    return names.get(method, method.replace("_", " "))
 
 
 def _tests_in_words(is_group: bool, has_rivals: bool) -> str:

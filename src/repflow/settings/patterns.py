@@ -109,10 +109,13 @@ class Rsa(Section):
         description="The models, by name. With none, those of `pcm.models` that are a `G` table.",
     )
     conditions: Names | None = Field(None, description="Compare on these conditions; null is all.")
-    methods: list[Literal["correlation", "cosine", "whitened_cosine"]] = Field(
+    methods: list[
+        Literal["correlation", "cosine", "whitened_cosine", "spearman", "kendall", "regression"]
+    ] = Field(
         ["correlation", "cosine", "whitened_cosine"],
         min_length=1,
-        description="The measures of similarity between RDMs.",
+        description="The measures of similarity between RDMs. `kendall` is tau-a, and `regression` "
+        "each model's weight given all the others. The findings do not depend on these.",
     )
 
     @model_validator(mode="after")
