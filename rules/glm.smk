@@ -21,6 +21,7 @@ rule glm:
         design=f"{GLM}_design.tsv",
         regressors=f"{GLM}_regressors.tsv",
         autocorrelation=f"{GLM}_autocorrelation.tsv",
+        timing=f"{GLM}_timing.tsv",
     log:
         "logs/glm/sub-{subject}_task-{task}.log",
     conda:
@@ -29,7 +30,7 @@ rule glm:
         mem_mb=study.memory(glm_bytes),
         runtime=study.minutes(lambda size: 2e-8 * size.voxels * size.volumes),
     params:
-        recipe=study.recipe("glm", settings=["glm", "-glm.contrasts", "-glm.mask"], given=glm_given),
+        recipe=study.recipe("glm", settings=GLM_SETTINGS, given=glm_given),
     script:
         "../scripts/glm/glm.py"
 
@@ -80,9 +81,10 @@ rule glm_summary:
         noise=study.each_subject(rules.glm.output.noise),
         regressors=study.each_subject(rules.glm.output.regressors),
         autocorrelation=study.each_subject(rules.glm.output.autocorrelation),
+        timing=study.each_subject(rules.glm.output.timing),
     output:
         table="group/task-{task}_glm.tsv",
-        section="figures/task-{task}_glm.json",
+        timing="group/task-{task}_timing.tsv",
     log:
         "logs/glm_summary/task-{task}.log",
     conda:
@@ -93,11 +95,30 @@ rule glm_summary:
     params:
         recipe=study.recipe(
             "glm_summary",
-            settings=["glm", "-glm.contrasts"],
+            settings=["glm.noise"],
             given=lambda w: {"subjects": study.subjects(w.task)},
         ),
     script:
         "../scripts/glm/glm_summary.py"
+
+
+rule glm_section:
+    input:
+        table=rules.glm_summary.output.table,
+        timing=rules.glm_summary.output.timing,
+    output:
+        section="figures/task-{task}_glm.json",
+    log:
+        "logs/glm_section/task-{task}.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("glm_section", settings=GLM_SETTINGS),
+    script:
+        "../scripts/glm/glm_section.py"
 
 
 if study.kind == "bids":
@@ -105,5 +126,5 @@ if study.kind == "bids":
         "glm",
         subject=[rules.glm.output.betas],
         group=[rules.glm_summary.output.table],
-        sections=[rules.glm_summary.output.section, rules.design_section.output.section],
+        sections=[rules.glm_section.output.section, rules.design_section.output.section],
     )

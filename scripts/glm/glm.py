@@ -1,32 +1,39 @@
 """Fit one subject's first level."""
 
-import numpy as np
-
-from repflow.glm import fit_first_level, mean_effects, percent_signal_change
-from repflow.inputs.design import RunInputs, read_design
-from repflow.io import first_level
+from repflow.analyses.first_level import first_level
+from repflow.arrays import AnyArray
+from repflow.inputs.design import RunInputs, read_designs
+from repflow.io import first_level as files
+from repflow.io.frames import write_frame
 from repflow.io.images import read_header, read_mask, write_image
+from repflow.preprocess.screening import RunScreen
 from repflow.workflow.job import running
 
 with running() as job:
     settings, runs, output = job.settings.glm, job.given["runs"], job.output
-    designs = [read_design(RunInputs(**run["design"]), settings) for run in runs]
-    grid = read_header(runs[0]["bold"])
+    inputs = [RunInputs(**run["design"]) for run in runs]
+    designs = read_designs(inputs, settings)
+    grid = read_header(runs[0]["bold"], runs[0]["window"])
     mask = job.given["mask"] and read_mask(job.given["mask"], grid)
     brains = [read_mask(run["brain"], grid) for run in runs if run["brain"]]
-    brain = np.logical_and.reduce(brains) if brains else None
-    files = [(run["bold"], run["skip"]) for run in runs]
-    data, dtype = first_level.read_runs(files, settings.compact_above_gb, job.progress)
-    with output.residuals.open("w+b") as file:
-        buffer = first_level.NpyBuffer(file, dtype)
-        fit = fit_first_level(data, designs, settings.noise, settings.scaling, mask, brain, buffer)
+    screen = RunScreen(has_mask=mask is not None)
 
-    effects, place = mean_effects(fit), (fit.mask, grid.affine)
+    def inspect(index: int, values: AnyArray) -> None:
+        run = inputs[index]
+        screen.add(run.stem, values, run.discarded, run.discarded_last)
+
+    images = [(run["bold"], run["window"]) for run in runs]
+    data, dtype = files.read_runs(images, settings.compact_above_gb, job.progress, inspect)
+    with output.residuals.open("w+b") as file:
+        model = first_level(settings, data, designs, mask, brains, files.NpyBuffer(file, dtype))
+
+    fit, effects = model.fit, model.effects
+    place = fit.mask, grid.affine
     write_image(output.mask, *place)
-    first_level.write_masked(output.resms, [fit.resms], *place)
-    first_level.write_betas(output.betas, output.table, output.noise, fit, effects, grid.affine)
+    files.write_masked(output.resms, [fit.resms], *place)
+    files.write_betas(output.betas, output.table, output.noise, fit, effects, grid.affine)
     by_name = dict(zip(effects.names, effects.values, strict=True))
-    first_level.write_named_maps(output.effects, output.effect_names, by_name, "regressor", *place)
-    change = percent_signal_change(fit)
-    first_level.write_named_maps(output.psc, output.psc_names, change, "condition", *place)
-    first_level.write_diagnostics(output.design, output.regressors, output.autocorrelation, fit)
+    files.write_named_maps(output.effects, output.effect_names, by_name, "regressor", *place)
+    files.write_named_maps(output.psc, output.psc_names, model.percent_change, "condition", *place)
+    for name, table in model.tables.items():
+        write_frame(getattr(output, name), table)

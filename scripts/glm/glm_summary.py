@@ -1,15 +1,19 @@
-"""Gather the subjects' first levels into one table, and describe the model."""
+"""Gather the subjects' first levels into tables."""
 
-from repflow.io.first_level import SUMMARY_COLUMNS, read_summary
-from repflow.io.tables import write_table
-from repflow.report.glm import summary_section
+from repflow.analyses.first_level import summarise, summary_row
+from repflow.io.first_level import read_counts
+from repflow.io.frames import read_frame, write_frame
 from repflow.workflow.job import running
 
 with running() as job:
-    files = job.input.noise, job.input.regressors, job.input.autocorrelation
-    rows = [
-        {"subject": subject} | read_summary(*paths)
-        for subject, *paths in zip(job.given["subjects"], *files, strict=True)
-    ]
-    write_table(job.output.table, rows, SUMMARY_COLUMNS)
-    summary_section(job.output.section, rows, job.output.table, job.settings.glm).save()
+    subjects, files = job.given["subjects"], job.input
+    rows = {
+        subject: summary_row(read_counts(noise), read_frame(regressors), read_frame(curves))
+        for subject, noise, regressors, curves in zip(
+            subjects, files.noise, files.regressors, files.autocorrelation, strict=True
+        )
+    }
+    timings = dict(zip(subjects, map(read_frame, files.timing), strict=True))
+    summary, timing = summarise(job.settings.glm, rows, timings)
+    write_frame(job.output.table, summary)
+    write_frame(job.output.timing, timing)

@@ -80,7 +80,3 @@ def test_percent_signal_change_is_the_planted_peak():
     ]
     fit = glm.fit_first_level(runs, [design] * 2, "ols")
     np.testing.assert_allclose(glm.percent_signal_change(fit)["A"], 2, rtol=2e-3)
-
-
-def test_magnitude():
-    np.testing.assert_array_equal(glm.magnitude(np.array([3, -3.0]), np.array([-4, 4.0])), [5, -5])

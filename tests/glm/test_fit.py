@@ -82,6 +82,7 @@ def test_unusable_data_are_refused(change, cause):
         glm.fit_first_level(change(small_runs()), [DESIGN] * 3)
 
 
+@pytest.mark.filterwarnings("ignore::repflow.errors.InputWarning")
 @pytest.mark.parametrize("volumes", [49, 50])
 def test_fit_on_disk_equals_the_plain_formula_as_the_mask_shrinks(tmp_path, volumes):
     design = glm.design_matrix([glm.Condition("A", [4, 40, 70], 6)], volumes, 2.0, high_pass=80)

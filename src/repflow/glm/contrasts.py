@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from repflow._arguments import instance, labels
 from repflow.arrays import Array, Single
 from repflow.errors import InputError, suggest
 from repflow.glm.algebra import orthonormal_basis
@@ -30,7 +31,23 @@ class ContrastMap:
 
 
 def evaluate_contrast(effects: Effects, contrast: str | Sequence[str]) -> ContrastMap:
-    """t for one expression; for a list, F for the hypothesis that all of them are zero."""
+    """t for one expression; for a list, F for the hypothesis that all of them are zero.
+
+    Parameters
+    ----------
+    effects : Effects
+        From `mean_effects`.
+    contrast : str or list of str
+        Expressions of the regressors' names, as for `contrast_weights`.
+
+    Returns
+    -------
+    ContrastMap
+        (voxels,) values of the statistic; for t also the effect, in the units of the betas.
+    """
+    instance("effects", effects, Effects)
+    if not isinstance(contrast, str) and not (contrast := labels("contrast", contrast)):
+        raise InputError("`contrast` is empty. Give an expression, or a list of them.")
     with np.errstate(divide="ignore", invalid="ignore"):
         if isinstance(contrast, str):
             weights = contrast_weights(contrast, effects.names)
@@ -49,7 +66,25 @@ def contrast_weights(expression: str, names: Sequence[str]) -> Array:
 
     A weight stands before `*` or after `/`; anywhere else digits are a name. Any name may be
     put in quotes.
+
+    Parameters
+    ----------
+    expression : str
+    names : list of str
+        The regressors; numbers are taken as their text.
+
+    Returns
+    -------
+    (names,) array
+
+    Examples
+    --------
+    >>> contrast_weights("(face + body) / 2 - house", ["body", "face", "house"]).tolist()
+    [0.5, 0.5, -1.0]
     """
+    expression, names = instance("expression", expression, str), labels("names", names)
+    if not names or len(set(names)) < len(names):
+        raise InputError("`names` must have each regressor's name once.")
     try:
         if expression.count("(") > _MAX_BRACKETS:
             raise InputError(f"it has over {_MAX_BRACKETS} brackets. Simplify it.")
@@ -60,7 +95,9 @@ def contrast_weights(expression: str, names: Sequence[str]) -> Array:
         if not np.abs(weights).max() > 1e-12:
             raise InputError("its weights are all zero. Correct it.")
     except InputError as error:
-        raise InputError(f"The contrast '{expression}' cannot be read: {error}") from None
+        raise InputError(
+            f"The contrast expression '{expression}' cannot be read: {error}"
+        ) from None
     return weights
 
 

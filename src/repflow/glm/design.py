@@ -1,13 +1,16 @@
 """One run's design matrix, built as SPM builds it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow._arguments import flag, instance, instances, labels, number, numbers, whole
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, warn
 from repflow.glm.algebra import column_norms, orthogonalised, redundant_columns
@@ -16,19 +19,27 @@ from repflow.glm.hrf import Hrf
 BINS_PER_VOLUME = 16
 SPM_REFERENCE_BIN = 7  # SPM's "bin 8 of 16", counted from 0
 CANONICAL_HRF = Hrf()
+_ANY_RUN = "The run"
 
-Kind = Literal["condition", "nuisance", "modulator", "derivative", "confound", "constant"]
+Kind = Literal[
+    "condition", "nuisance", "modulator", "derivative", "confound", "constant", "unsupported"
+]
 
 
 @dataclass(frozen=True)
 class Condition:
     """The events of one condition in one run.
 
-    Attributes
+    Parameters
     ----------
-    onsets, durations : (events,) seconds from the start of the first volume
-    modulators : name -> (events,) values; NaN stands for the mean of the others
-    nuisance : modelled, but not an activity pattern
+    name : str
+        A number is taken as its text.
+    onsets : (events,) seconds from the start of the first volume
+    durations : (events,) seconds, or one number for all. If all are 0, the events are impulses.
+    modulators : dict or DataFrame
+        By name, (events,) values; NaN stands for the mean of the others.
+    nuisance : bool
+        Modelled, but not an activity pattern.
     """
 
     name: str
@@ -37,12 +48,42 @@ class Condition:
     modulators: Mapping[str, ArrayLike] = field(default_factory=dict)
     nuisance: bool = False
 
+    def __post_init__(self) -> None:
+        onsets = numbers("onsets", np.atleast_1d(numbers("onsets", self.onsets)), ("events",))
+        durations = numbers("durations", self.durations)
+        if durations.shape not in ((), (1,), onsets.shape) or (durations < 0).any():
+            raise InputError(
+                f"`durations` must be seconds, none negative: one number, or one for each of the "
+                f"{len(onsets)} `onsets`."
+            )
+        vars(self).update(
+            name=labels("name", [self.name])[0],
+            onsets=onsets,
+            durations=np.broadcast_to(durations, onsets.shape),
+            modulators=_named_columns("modulators", self.modulators, len(onsets)),
+            nuisance=flag("nuisance", self.nuisance),
+        )
+
+
+def _named_columns(name: str, given: Any, rows: int) -> dict[str, Array]:
+    if not hasattr(given, "columns") and not isinstance(given, Mapping):
+        raise InputError(f"`{name}` must be a dict or DataFrame of named columns.")
+    columns = {}
+    for key, values in zip(labels(name, list(given)), (v for _, v in given.items()), strict=True):
+        is_text = getattr(getattr(values, "dtype", None), "kind", "") == "U"
+        cells = values.astype(object) if is_text else values
+        columns[key] = numbers(f"{name}['{key}']", cells, (rows,), nan=True)
+        if np.isinf(columns[key]).any():
+            raise InputError(f"`{name}['{key}']` holds infinity. Give finite numbers.")
+    return columns
+
 
 @dataclass(frozen=True)
 class Regressor:
     """A column of the design. Names are `A`, `A:derivative`, `A:force`, `A:force:derivative`.
 
     `height` is the peak response to one isolated event of the condition's median duration.
+    The `kind` is `unsupported` where a condition's estimate is hopeless, and so is not used.
     """
 
     name: str
@@ -51,28 +92,93 @@ class Regressor:
 
     @property
     def is_task(self) -> bool:
-        return self.kind not in ("confound", "constant")
+        return self.kind not in ("confound", "constant", "unsupported")
+
+
+@dataclass(frozen=True)
+class _Sampling:
+    """How events become columns: the response, and the bin at which each volume is sampled."""
+
+    volumes: int
+    tr: float
+    hrf: Hrf = CANONICAL_HRF
+    derivative: bool = False
+    first_bin: int = SPM_REFERENCE_BIN
+
+    @property
+    def step(self) -> float:
+        return self.tr / BINS_PER_VOLUME
+
+    @cached_property
+    def basis(self) -> Array:
+        return self.hrf.basis(self.step, self.derivative)
+
+    def height(self, condition: Condition) -> float:
+        return 1.0 if np.any(condition.durations) else 1 / self.step
+
+    def events(self, condition: Condition, shift: float = 0.0) -> Array:
+        """(volumes, events, functions) each event's response, for a boxcar of height 1."""
+        starts = _bins(np.asarray(condition.onsets) + shift, self.step)
+        bins = self.first_bin + BINS_PER_VOLUME * np.arange(self.volumes)
+        lengths = _bins(condition.durations, self.step) + 1
+        return _boxcar_responses(self.basis, bins[:, None] - starts, lengths)
+
+    def columns(self, condition: Condition) -> Array:
+        """(volumes, columns) the response and its derivative; then those of each modulator."""
+        modulators = map(_centred, condition.modulators.values())
+        amplitudes = np.column_stack([np.ones(np.size(condition.onsets)), *modulators])
+        amplitudes *= self.height(condition)
+        return np.einsum("teb,ea->tab", self.events(condition), amplitudes).reshape(
+            self.volumes, -1
+        )
+
+    def peak(self, condition: Condition) -> float:
+        if not np.size(condition.onsets):
+            return math.nan
+        typical = np.median(_bins(condition.durations, self.step) + 1).astype(np.int64)
+        response = _boxcar_responses(self.basis, np.arange(len(self.basis)), typical)
+        return float(self.height(condition) * response[:, 0].max())
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A design of full rank.
+    """A design of full rank, as `design_matrix` makes it.
 
     Attributes
     ----------
     matrix : (volumes, regressors); the constant comes last
+    regressors : what each column is
     drift : (volumes, cosines) orthonormal; the high-pass filter projects these out
+    tr : seconds from one volume to the next
+    unorthogonalised : each condition with its (volumes, columns), before they were orthogonalised
+    label : how messages name the run
     """
 
     matrix: Array
     regressors: tuple[Regressor, ...]
     drift: Array
     tr: float
-    conditions: tuple[Condition, ...] = ()
+    unorthogonalised: Sequence[tuple[Condition, Array]] = ()
+    label: str | None = None
+    sampling: _Sampling | None = field(default=None, repr=False)
 
     @property
     def volumes(self) -> int:
         return len(self.matrix)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [condition for condition, _ in self.unorthogonalised]
+
+    def event_columns(self, condition: Condition, shift: float = 0.0) -> Array:
+        """(volumes, events) whose sum is the condition's regressor, `shift` seconds later."""
+        sampling = self.sampling or _Sampling(self.volumes, self.tr)
+        return sampling.height(condition) * sampling.events(condition, shift)[..., 0]
+
+
+def run_names(designs: Sequence[Design]) -> list[str]:
+    """How messages name these runs."""
+    return [design.label or f"Run {run}" for run, design in enumerate(designs, start=1)]
 
 
 def design_matrix(
@@ -85,28 +191,62 @@ def design_matrix(
     reference_time: float | None = None,
     confounds: Mapping[str, ArrayLike] | None = None,
     high_pass: float | None = None,
-    label: str = "The run",
+    label: str = _ANY_RUN,
 ) -> Design:
     """Convolve each condition's events with the HRF, and add confounds and a constant.
 
-    Parameters
-    ----------
-    reference_time : seconds into a volume at which it is sampled; None is 7/16 of `tr`
-    confounds : name -> (volumes,) values, which are centred
-    high_pass : cut-off period in seconds
-    label : how messages name the run
-
     Empty regressors and confounds that add nothing are left out with a warning. Any other
     dependence among the columns is an `InputError` that names them.
+
+    Parameters
+    ----------
+    conditions : list of Condition
+    volumes : int
+        The length of the run.
+    tr : float
+        Seconds from one volume to the next.
+    hrf : Hrf
+    derivative : bool
+        Whether each regressor gets a temporal derivative.
+    reference_time : float, optional
+        Seconds into a volume at which it is sampled; by default 7/16 of `tr`.
+    confounds : dict or DataFrame, optional
+        By name, (volumes,) values, which are centred. The first may be NaN, as in a derivative.
+    high_pass : float, optional
+        The filter's cut-off period in seconds.
+    label : str
+        How messages name the run.
+
+    Returns
+    -------
+    Design
+        A long block has a height of 1, and an impulse an area of 1 second.
+
+    Examples
+    --------
+    >>> design = design_matrix([Condition("face", [10, 50], 4), Condition("house", [30], 4)], 40, 2)
+    >>> [regressor.name for regressor in design.regressors], design.matrix.shape
+    (['face', 'house', 'constant'], (40, 3))
     """
-    step = tr / BINS_PER_VOLUME
-    first_bin = SPM_REFERENCE_BIN if reference_time is None else _bins(reference_time, step)
-    sampled_bins = first_bin + BINS_PER_VOLUME * np.arange(volumes)
-    basis = hrf.basis(step, derivative)
+    conditions, label = _distinct(conditions), instance("label", label, str)
+    volumes, tr = whole("volumes", volumes, 1), number("tr", tr, positive=True)
+    first_bin = SPM_REFERENCE_BIN
+    if reference_time is not None:
+        seconds = number("reference_time", reference_time, 0, tr)
+        first_bin = int(_bins(seconds, tr / BINS_PER_VOLUME))
+    if high_pass is not None:
+        high_pass = number("high_pass", high_pass, positive=True)
+    hrf, derivative = instance("hrf", hrf, Hrf), flag("derivative", derivative)
+    sampling = _Sampling(volumes, tr, hrf, derivative, first_bin)
+    plain = tuple((condition, sampling.columns(condition)) for condition in conditions)
     columns = [
         column
-        for condition in conditions
-        for column in _condition_columns(condition, basis, sampled_bins, step)
+        for condition, values in plain
+        for column in zip(
+            _regressors(condition, sampling.peak(condition), derivative),
+            orthogonalised(values).T,
+            strict=True,
+        )
     ]
     if empty := [regressor.name for regressor, values in columns if not values.any()]:
         warn(
@@ -115,13 +255,23 @@ def design_matrix(
         )
     columns = [(regressor, values) for regressor, values in columns if values.any()]
     drift = cosine_drift(volumes, tr, high_pass)
-    columns += _confound_columns(confounds or {}, drift, label)
+    if confounds is not None:
+        columns += _confound_columns(_named_columns("confounds", confounds, volumes), drift, label)
     columns.append((Regressor("constant", "constant"), np.ones(volumes)))
     matrix = np.column_stack([values for _, values in columns])
     regressors = tuple(regressor for regressor, _ in columns)
-    design = Design(matrix, regressors, drift, tr, tuple(conditions))
+    design = Design(
+        matrix, regressors, drift, tr, plain, None if label == _ANY_RUN else label, sampling
+    )
     _require_full_rank(design, label)
     return design
+
+
+def _distinct(given: Any) -> list[Condition]:
+    conditions = instances("conditions", given, Condition, least=0)
+    if twice := [name for name, n in Counter(each.name for each in conditions).items() if n > 1]:
+        raise InputError(f"`conditions` has {listed(twice)} twice. Give each one all its events.")
+    return conditions
 
 
 def cosine_drift(volumes: int, tr: float, cutoff: float | None) -> Array:
@@ -135,25 +285,6 @@ def _bins(seconds: ArrayLike, step: float) -> NDArray[np.int64]:
     """The nearest bin; halves go away from zero, as in MATLAB."""
     exact = np.asarray(seconds, dtype=float) / step
     return (np.sign(exact) * np.floor(np.minimum(np.abs(exact), 2**40) + 0.5)).astype(np.int64)
-
-
-def _condition_columns(
-    condition: Condition, basis: Array, sampled_bins: NDArray[np.int64], step: float
-) -> Iterator[tuple[Regressor, Array]]:
-    starts = _bins(condition.onsets, step)
-    durations = np.broadcast_to(condition.durations, starts.shape)
-    lengths = _bins(durations, step) + 1
-    height = 1.0 if durations.any() else 1 / step
-    amplitudes = height * np.column_stack(
-        [np.ones(len(starts)), *map(_centred, condition.modulators.values())]
-    )
-    responses = _boxcar_responses(basis, sampled_bins[:, None] - starts, lengths)
-    columns = np.einsum("teb,ea->tab", responses, amplitudes).reshape(len(sampled_bins), -1)
-    typical = np.median(lengths).astype(np.int64)
-    peak = height * _boxcar_responses(basis, np.arange(len(basis)), typical)[:, 0].max()
-    return zip(
-        _regressors(condition, peak, basis.shape[1] > 1), orthogonalised(columns).T, strict=True
-    )
 
 
 def _boxcar_responses(basis: Array, lags: NDArray[np.int64], lengths: ArrayLike) -> Array:
@@ -181,10 +312,12 @@ def _centred(values: ArrayLike) -> Array:
 
 
 def _confound_columns(
-    confounds: Mapping[str, ArrayLike], drift: Array, label: str
+    confounds: Mapping[str, Array], drift: Array, label: str
 ) -> list[tuple[Regressor, Array]]:
     if not confounds:
         return []
+    if holed := [name for name, column in confounds.items() if np.isnan(column[1:]).any()]:
+        raise InputError(f"`confounds` has NaN past the first row of {listed(holed)}. Fill it in.")
     values = np.column_stack([_centred(column) for column in confounds.values()])
     redundant = redundant_columns(np.column_stack([drift, values]))[drift.shape[1] :]
     if redundant.any():

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from repflow._arguments import instance, numbers
 from repflow.arrays import AnyArray, Array, Mask, Single
-from repflow.errors import InputError
-from repflow.glm.design import Design
+from repflow.errors import InputError, listed, warn
+from repflow.glm.design import Design, run_names
 from repflow.glm.fit import FirstLevel
+from repflow.glm.series import spans
 from repflow.ordering import natural_order
 
 
@@ -91,14 +92,10 @@ def percent_signal_change(fit: FirstLevel) -> dict[str, Single]:
     Returns
     -------
     dict
-        By condition, (voxels,) percentages; NaN where the baseline is not positive.
+        By condition, (voxels,) percentages; NaN without a baseline, as in centred data.
     """
     labelled = list(zip(instance("fit", fit, FirstLevel).regressors, fit.betas, strict=True))
-    baselines = {
-        run: np.where(beta > 0, beta, np.nan)
-        for (run, regressor), beta in labelled
-        if regressor.kind == "constant"
-    }
+    baselines = dict(enumerate(_baselines(fit), start=1))
     rows: dict[str, list[tuple[int, float, Single]]] = {}
     for (run, regressor), beta in labelled:
         if regressor.kind == "condition":
@@ -107,6 +104,26 @@ def percent_signal_change(fit: FirstLevel) -> dict[str, Single]:
         name: np.mean([100 * height * beta / baselines[run] for run, height, beta in rows[name]], 0)
         for name in sorted(rows, key=natural_order)
     }
+
+
+def _baselines(fit: FirstLevel) -> list[Single]:
+    """Each run's constant, where the series lies further above zero than its noise reaches."""
+    designs, noise = [model.design for model in fit.models], np.sqrt(fit.resms)
+    baselines, centred = [], []
+    runs = spans(len(design.regressors) for design in designs)
+    for design, label, rows in zip(designs, run_names(designs), runs, strict=True):
+        betas = fit.betas[rows]
+        is_above = design.matrix.mean(axis=0).astype(np.float32) @ betas > noise
+        if is_above.mean() < 0.5:
+            is_above[:] = False
+            centred.append(label)
+        baselines.append(np.where(is_above & (betas[-1] > 0), betas[-1], np.nan))
+    if centred:
+        warn(
+            f"{listed(centred, 3)}: the voxels have no baseline, as when their mean was removed, "
+            "so percent signal change is n/a. For it, give the runs with their means."
+        )
+    return baselines
 
 
 def magnitude(response: ArrayLike, derivative: ArrayLike) -> Single:

@@ -1,20 +1,23 @@
 """Generalised least squares for all runs of one subject."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from repflow._arguments import instance, instances, numbers, whole, word
 from repflow.arrays import Array, Single
+from repflow.errors import InputError
 from repflow.glm.algebra import pseudoinverse, without
 from repflow.glm.design import Design, Regressor
 from repflow.glm.noise import Noise, NoiseModel, estimate_noise, white_noise
 from repflow.glm.pooling import pooled_moments, pooled_voxels
 from repflow.glm.scaling import Scaling
 from repflow.glm.series import Buffer, Counts, Masking, MemoryBuffer, Series, gather_series, spans
+from repflow.glm.support import without_hopeless
 
 SAMPLE_VOXELS = 500
 
@@ -53,6 +56,7 @@ class FirstLevel:
     residuals : (voxels, volumes of all runs) whitened and filtered
     residual_steps : (voxels,) what one unit of `residuals` is worth: 1, unless the buffer is int16
     sample : (volumes of all runs, about 500) centred series from all over the mask, for checks
+    probe : like `sample`, with as many voxels as were asked for; or None
     """
 
     models: tuple[RunModel, ...]
@@ -63,6 +67,7 @@ class FirstLevel:
     residuals: NDArray[Any]
     residual_steps: Array
     sample: Single
+    probe: Single | None = None
 
     @property
     def regressors(self) -> list[tuple[int, Regressor]]:
@@ -97,20 +102,59 @@ def fit_first_level(
     mask: NDArray[np.bool_] | None = None,
     within: NDArray[np.bool_] | None = None,
     buffer: Buffer | None = None,
+    probe: int = 0,
 ) -> FirstLevel:
     """Estimate the noise, whiten, filter and fit: beta = (KWX)⁺ KWY.
 
+    An estimate that its design cannot support is marked `unsupported`, with a warning.
+
     Parameters
     ----------
-    runs : each (x, y, z, volumes) or (voxels, volumes), fastest in Fortran order. With a
-        generator, only one run is in memory at a time.
-    mask : on the runs' grid; None is SPM's implicit mask. Voxels that are constant in a run or
-        ever not finite are left out either way.
-    within : a limit to the implicit mask, such as the brain
-    buffer : where the series, and then the residuals, are kept; by default in memory. One of
-        int16 takes only runs of int16.
+    runs : list or generator of arrays or Counts
+        Each (x, y, z, volumes) or (voxels, volumes), fastest in Fortran order. With a generator,
+        only one run is in memory at a time.
+    designs : list of Design
+        One for each run.
+    noise : {"fast", "ar1", "rwls", "ols"}
+    scaling : {"run", "volume", "none"}
+        Bring the global signal to 100 in each run, in each volume, or not at all.
+    mask : booleans on the runs' grid, optional
+        By default SPM's implicit mask. Voxels that are constant in a run or ever not finite are
+        left out either way.
+    within : booleans on the runs' grid, optional
+        A limit to the implicit mask, such as the brain.
+    buffer : optional
+        Where the series, and then the residuals, are kept; by default in memory. One of int16
+        takes only runs of int16.
+    probe : int
+        Keep the series of at least this many voxels, from all over the mask.
+
+    Returns
+    -------
+    FirstLevel
+        Its betas are in the units of the scaled data.
+
+    Examples
+    --------
+    >>> from repflow.glm import Condition, design_matrix
+    >>> design = design_matrix([Condition("tap", [10, 70, 130], 20)], volumes=90, tr=2)
+    >>> run = np.random.default_rng(0).normal(100, 1, (200, 90)) + 3 * design.matrix[:, 0]
+    >>> fit = fit_first_level([run], [design], noise="ar1", scaling="none")
+    >>> round(float(fit.betas[0].mean()), 1)
+    3.0
     """
-    series = gather_series(runs, designs, scaling, Masking(mask, within), buffer or MemoryBuffer())
+    if isinstance(designs, Design) and (
+        isinstance(runs, Counts) or getattr(runs, "ndim", 0) in (2, 4)
+    ):
+        runs = [runs]  # type: ignore[list-item]
+    if not isinstance(runs, Iterable) or isinstance(runs, str | Mapping):
+        raise InputError("`runs` must be a list of arrays, one for each run.")
+    designs = without_hopeless(instances("designs", designs, Design))
+    noise = word("noise", noise, get_args(NoiseModel))
+    scaling, probe = word("scaling", scaling, get_args(Scaling)), whole("probe", probe)
+    masking = Masking(_mask("mask", mask), _mask("within", within))
+    buffer = MemoryBuffer() if buffer is None else instance("buffer", buffer, Buffer)  # type: ignore[type-abstract]
+    series = gather_series(runs, designs, scaling, masking, buffer)
     if noise == "ols":
         pooled = np.zeros_like(series.usable)
         covariances = [white_noise(design) for design in designs]
@@ -118,12 +162,37 @@ def fit_first_level(
         pooled = pooled_voxels(series, designs, noise)
         covariances = estimate_noise(noise, pooled_moments(series, designs, pooled), designs)
     models = tuple(map(run_model, designs, covariances))
-    betas, squares, residuals, steps, sample = _solve(series, models)
+    samples = [_Sample(series, size) for size in (SAMPLE_VOXELS, probe) if size]
+    betas, squares, residuals, steps = _solve(series, models, samples)
     analysed = series.candidates.copy()
     analysed[series.candidates] = series.usable
     resms = (squares / sum(model.trace for model in models)).astype(np.float32)
-    pooled = pooled[series.usable]
-    return FirstLevel(models, analysed, pooled, betas, resms, residuals, steps, sample)
+    pooled, kept = pooled[series.usable], [sample.centred() for sample in samples]
+    return FirstLevel(models, analysed, pooled, betas, resms, residuals, steps, *kept)
+
+
+def _mask(name: str, given: Any) -> NDArray[np.bool_] | None:
+    if given is None:
+        return None
+    mask = numbers(name, given, dtype=None)
+    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+        raise InputError(f"`{name}` must hold True and False, or 1 and 0, on the runs' grid.")
+    return mask.astype(bool, copy=False)
+
+
+class _Sample:
+    """Evenly spaced voxels' series, set aside before the residuals replace them."""
+
+    def __init__(self, series: Series, size: int) -> None:
+        self.series, self.stride = series, max(int(series.usable.sum()) // size, 1)
+        self.parts: list[NDArray[Any]] = []
+
+    def take(self, values: NDArray[Any], done: int) -> None:
+        self.parts.append(values[:, -done % self.stride :: self.stride].T.copy())
+
+    def centred(self) -> Single:
+        voxels = np.flatnonzero(self.series.usable)[:: self.stride]
+        return self.series.centred(voxels, np.vstack(self.parts).T)
 
 
 def run_model(design: Design, noise: Noise) -> RunModel:
@@ -145,9 +214,10 @@ def run_model(design: Design, noise: Noise) -> RunModel:
     )
 
 
-def _solve(series: Series, models: Sequence[RunModel]) -> tuple[NDArray[Any], ...]:
-    """Betas, residual sums of squares, residuals (which replace the series), their steps, and a
-    sample."""
+def _solve(
+    series: Series, models: Sequence[RunModel], samples: Sequence[_Sample]
+) -> tuple[NDArray[Any], ...]:
+    """Betas, residual sums of squares, residuals (which replace the series), and their steps."""
     from repflow.glm.kernels import quantise
     from repflow.glm.solver import Solver
 
@@ -157,7 +227,7 @@ def _solve(series: Series, models: Sequence[RunModel]) -> tuple[NDArray[Any], ..
     voxels, volumes = int(series.usable.sum()), runs[-1].stop
     betas = np.empty((rows[-1].stop, voxels), dtype=np.float32)
     squares, steps = np.empty(voxels, dtype=np.float32), np.ones(voxels)
-    stride, sample, done = max(voxels // SAMPLE_VOXELS, 1), [], 0
+    done = 0
     for indices, values in series.blocks(series.usable):
         block = slice(done, done + len(indices))
         residuals = np.empty((len(indices), volumes), dtype=np.float32)
@@ -166,12 +236,12 @@ def _solve(series: Series, models: Sequence[RunModel]) -> tuple[NDArray[Any], ..
             betas[row, block] = solver(values[run], series.factors[run], mean, residuals, run.start)
             betas[row.stop - 1, block] += mean  # centring changed only the constant's estimate
         squares[block] = np.vecdot(residuals, residuals)
-        sample.append(values[:, -done % stride :: stride].T.copy())
+        for sample in samples:
+            sample.take(values, done)
         stored = residuals
         if series.buffer.dtype == np.int16:
             stored = np.empty(residuals.shape, np.int16)
             steps[block] = quantise(residuals, stored)
         series.buffer.write(done * volumes, stored)
         done = block.stop
-    centred = series.centred(np.flatnonzero(series.usable)[::stride], np.vstack(sample).T)
-    return betas, squares, series.buffer.finish((voxels, volumes)), steps, centred
+    return betas, squares, series.buffer.finish((voxels, volumes)), steps

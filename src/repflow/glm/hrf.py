@@ -6,12 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow._arguments import number
+from repflow.errors import InputError
 from repflow.glm.algebra import orthogonalised
 
 
 @dataclass(frozen=True)
 class Hrf:
-    """SPM's seven parameters, in seconds except for `ratio` (response over undershoot)."""
+    """The haemodynamic response, by SPM's seven parameters.
+
+    Parameters
+    ----------
+    peak, undershoot : seconds; the delays of the response and of its undershoot
+    onset : seconds by which the whole function is delayed
+    peak_dispersion, undershoot_dispersion : seconds
+    ratio : the response's area over the undershoot's
+    length : seconds after which the function is cut off
+    """
 
     peak: float = 6.0
     undershoot: float = 16.0
@@ -20,6 +31,12 @@ class Hrf:
     undershoot_dispersion: float = 1.0
     ratio: float = 6.0
     length: float = 32.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            vars(self)[name] = number(name, value, positive=name != "onset")
+        if self.ratio <= 1 or self.onset >= self.length:
+            raise InputError("The response needs a `ratio` above 1, and an `onset` below `length`.")
 
     def sampled(self, step: float) -> NDArray[np.float64]:
         """The response every `step` seconds from 0 to `length`, with a sum of 1."""

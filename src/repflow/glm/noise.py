@@ -80,8 +80,9 @@ def _run_noise(model: NoiseModel, moment: Array, design: Design, run: int) -> No
     if weights is not None and is_positive_definite(weights @ components):
         return Noise(weights @ components, stationary=True)
     simpler: NoiseModel = "ar1" if model == "fast" else "ols"
+    label = design.label or f"Run {run}"
     warn(
-        f"Run {run}: the noise model '{model}' gave no valid covariance, so '{simpler}' was used "
+        f"{label}: the noise model '{model}' gave no valid covariance, so '{simpler}' was used "
         "for this run. Strong drift can cause this: set glm.high_pass."
     )
     return white_noise(design) if simpler == "ols" else _run_noise(simpler, moment, design, run)

@@ -8,21 +8,24 @@ overwrite them block by block, so the fit needs no other scratch space.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow._arguments import number, numbers
 from repflow.arrays import Single
-from repflow.errors import InputError, warn
+from repflow.errors import InputError, listed, warn
 from repflow.glm.algebra import orthonormal_basis, without
-from repflow.glm.design import Design
+from repflow.glm.design import Design, run_names
+from repflow.glm.mask_loss import name_costly_runs, name_costly_volumes
 from repflow.glm.scaling import Scaling, global_signal, implicit_mask, scale_factors
 
 # One run of a block stays in the processor's cache; rows a power of two apart would collide there.
 BLOCK_VOXELS = 480
 
 
+@runtime_checkable
 class Buffer(Protocol):
     """A flat array of float32 or int16, in memory or on disk."""
 
@@ -57,10 +60,20 @@ class MemoryBuffer:
 
 @dataclass(frozen=True)
 class Counts:
-    """A run as scanners store it: int16 `values`, each of which is worth `step`."""
+    """A run as scanners store it.
+
+    Parameters
+    ----------
+    values : (x, y, z, volumes) or (voxels, volumes) int16
+    step : what one unit of `values` is worth
+    """
 
     values: NDArray[np.int16]
     step: float
+
+    def __post_init__(self) -> None:
+        values = numbers("values", self.values, nan=True, dtype=None)
+        vars(self).update(values=values, step=number("step", self.step, positive=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,8 +162,14 @@ def gather_series(
     remaining = iter(runs)
     gatherer = _Gatherer(designs, scaling, masking, buffer)
     for index in range(len(designs)):
-        gatherer.add(index, next(remaining))
+        gatherer.add(index, next(remaining, None))
+    if next(remaining, None) is not None:
+        raise _miscounted(f"more than {len(designs)}", len(designs))
     return gatherer.finish()
+
+
+def _miscounted(runs: object, designs: int) -> InputError:
+    return InputError(f"`runs` has {runs} run(s) and `designs` has {designs}. Give one for each.")
 
 
 class _Gatherer:
@@ -161,35 +180,56 @@ class _Gatherer:
         self.mask, self.within = masking.mask, masking.within
         self.casting: Any = "same_kind" if buffer.dtype.kind == "f" else "safe"
         self.lengths = tuple(design.volumes for design in designs)
+        self.labels = run_names(designs)
+        self.run_masks: list[NDArray[np.bool_]] = []
+        #: By run, the candidates that are ever not finite, and those that are constant.
+        self.faults: list[NDArray[np.bool_]] = []
 
-    def add(self, index: int, run: NDArray[Any] | Counts) -> None:
+    def add(self, index: int, run: NDArray[Any] | Counts | None) -> None:
+        if run is None:
+            raise _miscounted(index, len(self.designs))
         run, step = (run.values, run.step) if isinstance(run, Counts) else (run, 1.0)
+        run, label = numbers(f"runs[{index}]", run, nan=True, dtype=None), self.labels[index]
+        self._check_shape(index, run.shape)
         grid, volumes = run.shape[:-1], run.shape[-1]
-        known_grid = self.series.candidates if index else self.mask
-        expected = (*(grid if known_grid is None else known_grid.shape), self.lengths[index])
-        if run.shape != expected:
-            raise InputError(
-                f"Run {index + 1} has the shape {run.shape}, but its design, the mask and the "
-                f"other runs need {expected}. Bring all runs to one grid."
-            )
         values = run.T.astype(self.buffer.dtype, "C", self.casting, copy=False).reshape(volumes, -1)
         inside, factors = self.mask, np.full(volumes, step, np.float32)
         if inside is None or self.scaling != "none":
-            signal = global_signal(values, f"Run {index + 1}")
+            signal = global_signal(values, label)
             factors = factors if self.scaling == "none" else scale_factors(signal, self.scaling)
             if inside is None:
-                inside = implicit_mask(values, signal).reshape(grid, order="F")
+                inside = implicit_mask(values, signal)
+                name_costly_volumes(values, signal, inside, label)
+                inside = inside.reshape(grid, order="F")
+                self.run_masks.append(inside if self.within is None else inside & self.within)
         if index == 0:
             self._start(inside if self.within is None else inside & self.within)
         self.series.usable[:] &= inside[self.series.candidates]
         with np.errstate(invalid="ignore", over="ignore"):
             self._store(index, values, factors)
 
+    def _check_shape(self, index: int, shape: tuple[int, ...]) -> None:
+        grids = {"mask": self.mask, "within": self.within}
+        grids |= {"runs[0]": self.series.candidates} if index else {}
+        needs = [
+            f"`{k}` has {v.shape}"
+            for k, v in grids.items()
+            if v is not None and v.shape != shape[:-1]
+        ]
+        if len(shape) not in (2, 3, 4):
+            needs = ["each of `runs` must be (x, y, z, volumes) or (voxels, volumes)"]
+        elif shape[-1] != self.lengths[index]:
+            needs = [f"its entry of `designs` has {self.lengths[index]} volumes"]
+        if needs:
+            raise InputError(
+                f"{self.labels[index]} has the shape {shape}, but {needs[0]}. Give all runs and "
+                "masks one grid, with time last."
+            )
+
     def _start(self, candidates: NDArray[np.bool_]) -> None:
         positions = np.arange(candidates.size).reshape(candidates.shape, order="F")
         self.columns = positions[candidates]
         voxels = len(self.columns)
-        self.constant = np.zeros(voxels, dtype=bool)
         self.buffer.reserve(voxels * sum(self.lengths))
         means = np.zeros((len(self.lengths), voxels), dtype=np.float32)
         usable = np.ones(voxels, dtype=bool)
@@ -209,12 +249,13 @@ class _Gatherer:
         basis = np.column_stack([slow, tested]).T.astype(np.float32)
         earlier, all_volumes = sum(self.lengths[:index]), sum(self.lengths)
         series.factors[earlier : earlier + len(values)] = factors
+        self.faults.append(faults := np.zeros((2, values.shape[1]), dtype=bool))
         for block in _blocks(values.shape[1]):
             start = block.start * all_volumes + earlier * (block.stop - block.start)
             stored = self.buffer.write(start, values[:, block])
             centred = np.empty(stored.shape, dtype=np.float32)
             series.means[index, block], total, varies = centre(stored, factors, centred)
-            self.constant[block] |= ~varies
+            faults[:, block] = ~np.isfinite(total), ~varies
             squares = np.square(basis @ centred)
             series.total[block] += total
             series.explained[block] += squares[slow.shape[1] :].sum(axis=0)
@@ -222,16 +263,29 @@ class _Gatherer:
 
     def finish(self) -> Series:
         usable = self.series.usable
-        for faulty, fault in (
-            (~np.isfinite(self.series.total), "are not a number in some volume"),
-            (self.constant, "are empty or constant in at least one run"),
-        ):
-            if count := np.count_nonzero(usable & faulty):
-                warn(f"{count} voxel(s) {fault}, and were left out of the analysis mask.")
-            usable &= ~faulty
+        if self.run_masks:
+            name_costly_runs(self.run_masks, self.labels, "implicit mask")
+        kinds = "are not a number in some volume", "are empty or constant in at least one run"
+        for by_run, fault in zip(np.swapaxes(self.faults, 0, 1), kinds, strict=True):
+            counts = np.count_nonzero(by_run & usable, axis=1)
+            if count := np.count_nonzero(by_run.any(axis=0) & usable):
+                worst = [self.labels[run] for run in np.flatnonzero(counts >= counts.max() / 2)]
+                warn(
+                    f"{count} voxel(s) {fault}, and were left out of the analysis mask: "
+                    f"{count / np.count_nonzero(usable):.0%} of it, mostly through "
+                    f"{listed(worst, 3)}."
+                )
+            usable &= ~by_run.any(axis=0)
         if not usable.any():
             raise InputError(
                 "The analysis mask is empty: no voxel is inside it, finite and varying in every "
                 "run. Check that the runs are aligned, and give glm.mask in their space."
+                + self._emptiest()
             )
         return self.series
+
+    def _emptiest(self) -> str:
+        """A job that fails shows no warnings, so the refusal itself names the run."""
+        sizes = [np.count_nonzero(mask) for mask in self.run_masks]
+        sizes = sizes or [np.count_nonzero(~faults.any(axis=0)) for faults in self.faults]
+        return f" {self.labels[int(np.argmin(sizes))]} has the fewest such voxels: {min(sizes)}."

@@ -1,5 +1,7 @@
 """What the first level reads, and every fault in its designs that shows without the images."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +10,14 @@ from repflow.errors import InputError, listed, suggest, warn
 from repflow.glm.contrasts import contrast_weights
 from repflow.glm.design import Design, Regressor
 from repflow.glm.order import order_repetition
-from repflow.inputs.design import ERROR, RunInputs, read_design
+from repflow.glm.support import without_hopeless
+from repflow.inputs.design import RunInputs, events_design
+from repflow.inputs.events import ERROR, task_events
 from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
 from repflow.io.confounds import is_wildcard, matching_columns
+from repflow.io.spelling import label_key, spelling_groups
+from repflow.io.tables import read_table
 from repflow.ordering import natural_order
 
 
@@ -20,7 +26,13 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     if not survey.reaches("glm"):
         return {}
     settings = survey.settings.glm
-    found: dict[str, Any] = {"mask": None, "runs": {}, "regressors": {}, "same_order": {}}
+    found: dict[str, Any] = {
+        "mask": None,
+        "runs": {},
+        "regressors": {},
+        "same_order": {},
+        "kept_values": {},
+    }
     if settings.mask:
         found["mask"] = survey.path(settings.mask)
         with survey.checking():
@@ -38,13 +50,12 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
 
 def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
     runs = [run for run in survey.runs if run.task == task]
-    described, designs = [], {}
+    described = []
     for run in runs:
         with survey.checking():
-            if description := _describe(survey, run):
-                described.append(description)
-                designs[run.file.stem] = _design(survey, run, description["design"])
-    if len(designs) < len(runs):  # the cause is among the problems already
+            described += filter(None, [_describe(survey, run)])
+    designs = _designs(survey, runs, described) if len(described) == len(runs) else {}
+    if not designs:  # the cause is among the problems already
         return {"runs": described, "regressors": []}
     regressors = {stem: design.regressors for stem, design in designs.items()}
     _check_conditions(survey, task, regressors)
@@ -58,7 +69,17 @@ def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
         "likeness": order.likeness,
         "runs": [[stems[r] for r in g] for g in order.identical],
     }
-    return {"runs": described, "regressors": names, "same_order": order.repeats and repeated}
+    return {
+        "runs": described,
+        "regressors": names,
+        "same_order": order.repeats and repeated,
+        "kept_values": {column: _values(runs, column) for column in survey.settings.glm.keep},
+    }
+
+
+def _values(runs: list[Run], column: str) -> list[str]:
+    tables = (read_table(run.events, required=["onset"]) for run in runs if run.events)
+    return sorted({cell for table in tables for cell in table.text(column)})
 
 
 def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
@@ -69,14 +90,20 @@ def _describe(survey: SubjectSurvey, run: Run) -> dict[str, Any] | None:
     design = RunInputs(
         stem=run.file.stem,
         tr=run.tr,
-        volumes=run.header.volumes - ready["discarded"],
+        volumes=ready["volumes"],
         discarded=ready["discarded"],
         reference_time=ready["reference_time"],
         events=survey.found.get("behaviour", {}).get("events", {}).get(run.id, run.events),
         confounds=_confounds(survey, run, ready["confounds"]),
+        discarded_last=ready["discarded_last"],
     )
     brain = None if survey.settings.glm.mask else ready["mask"]
-    return {"bold": ready["bold"], "brain": brain, "skip": ready["skip"], "design": vars(design)}
+    return {
+        "bold": ready["bold"],
+        "brain": brain,
+        "window": ready["window"],
+        "design": vars(design),
+    }
 
 
 def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:
@@ -100,14 +127,30 @@ def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:
     return from_preprocessing
 
 
-def _design(survey: SubjectSurvey, run: Run, design: dict[str, Any]) -> Design:
-    """Build the design, less the columns that earlier jobs have yet to write."""
-    inputs, settings = RunInputs(**design), survey.settings.glm
-    if not isinstance(inputs.confounds, Path):
-        inputs = replace(inputs, confounds=None)
-    if run.events and not isinstance(inputs.events, Path):
-        inputs = replace(inputs, events=run.events)
-    return read_design(inputs, settings, pending=_pending_columns(survey))
+def _designs(
+    survey: SubjectSurvey, runs: list[Run], described: list[dict[str, Any]]
+) -> dict[str, Design]:
+    """By stem, the designs less the columns that earlier jobs have yet to write; all or none."""
+    settings, designs = survey.settings.glm, {}
+    paths = [run.events for run in runs if run.events]
+    all_events = task_events(paths, settings, _pending_columns(survey))
+    for run, description, events in zip(runs, described, all_events, strict=True):
+        inputs = replace(RunInputs(**description["design"]), events=events.table.path)
+        if not isinstance(inputs.confounds, Path):
+            inputs = replace(inputs, confounds=None)
+        run.conditions = _respelt(run.conditions or {}, events.spelling)
+        with survey.checking():
+            designs[inputs.stem] = events_design(events, inputs, settings)
+    if len(designs) < len(runs):
+        return {}
+    return dict(zip(designs, without_hopeless(list(designs.values())), strict=True))
+
+
+def _respelt(counts: Mapping[str, int], spelling: Mapping[str, str]) -> dict[str, int]:
+    merged = Counter[str]()
+    for name, count in counts.items():
+        merged[spelling.get(name, name)] += count
+    return {name: merged[name] for name in sorted(merged, key=natural_order)}
 
 
 def _pending_columns(survey: SubjectSurvey) -> list[str]:
@@ -124,6 +167,7 @@ def _check_conditions(
     estimated = set().union(*by_run.values())
     survey.conditions[task] = sorted(estimated, key=natural_order)
     for stem, present in by_run.items():
+        present |= {each.name for each in regressors[stem] if each.kind == "unsupported"}
         if absent := sorted(estimated - present, key=natural_order):
             warn(
                 f"{stem} has no event of {listed(absent)}. Distances and models use the runs "
@@ -183,7 +227,42 @@ def _check_contrasts(survey: SubjectSurvey, task: str, names: list[str]) -> None
 def find_study(survey: StudySurvey) -> dict[str, Any]:
     """`same_order` has, by task, the subjects whose runs repeat an order of trials."""
     _check_named_conditions(survey)
+    _check_kept_values(survey)
+    for task in survey.tasks:
+        _check_spelling(survey, task)
     return {"same_order": {task: _repeating_subjects(survey, task) for task in survey.tasks}}
+
+
+def _check_spelling(survey: StudySurvey, task: str) -> None:
+    """A subject's jobs know of no other subject, so these cannot be reconciled."""
+    for group in spelling_groups(survey.conditions(task)):
+        users = {
+            name: [
+                f"sub-{s}" for s, tasks in survey.subjects.items() if name in tasks.get(task, ())
+            ]
+            for name in group
+        }
+        if not set.intersection(*map(set, users.values())):
+            spelt = " and ".join(f"'{name}' in {listed(who, 3)}" for name, who in users.items())
+            survey.problem(
+                f"{survey.request.inputs['bids']}: the events of task {task} have {spelt}, which "
+                "would be different conditions. Spell them alike, or give them names that "
+                "differ more."
+            )
+
+
+def _check_kept_values(survey: StudySurvey) -> None:
+    found = [
+        manifest.get("glm", {}).get("kept_values", {}) for manifest in survey.manifests.values()
+    ]
+    for column, values in survey.settings.glm.keep.items():
+        held = sorted({v for tasks in found for own in tasks.values() for v in own[column]})
+        for value in values if held else ():
+            if label_key(value) not in map(label_key, held):
+                survey.problem(
+                    f"{survey.request.config}: glm.keep.{column} has '{value}', which is in no "
+                    f"events file. {suggest(value, held)}"
+                )
 
 
 def _repeating_subjects(survey: StudySurvey, task: str) -> list[str]:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from repflow.errors import InputError, listed, warn
+from repflow.inputs.events import labelled_events
 from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.survey import Run, SubjectSurvey
 from repflow.io import fmriprep
 from repflow.io.bids import ENTITIES, BidsFile, Dataset, entity_value
-from repflow.io.events import read_events
 from repflow.io.images import read_header
 from repflow.ordering import natural_order
 from repflow.settings import Settings
@@ -116,9 +116,7 @@ def _read_run(survey: SubjectSurvey, file: BidsFile) -> Run:
     with survey.checking():
         run.events = survey.dataset.partner(file, "events", ".tsv")
         if run.events and survey.reaches("glm"):
-            glm = survey.settings.glm
-            events = read_events(run.events, glm.condition_column, glm.duration_column)
-            counts = Counter(events.conditions)
+            counts = Counter(labelled_events(run.events, survey.settings.glm).conditions)
             run.conditions = {name: counts[name] for name in sorted(counts, key=natural_order)}
     return run
 

@@ -2,3 +2,4 @@
 
 SUBJECT_COLUMN = {"subject": "The subject's label"}
 ROI_COLUMN = {"roi": "The region of interest"}
+RUN_COLUMN = {"run": "The run, counted from 1 across sessions"}

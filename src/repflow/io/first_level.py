@@ -10,15 +10,19 @@ from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
 from repflow.glm import ContrastMap, Counts, Effects, FirstLevel
-from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
-from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.images import integer_step, read_header, read_image, read_volume, write_volumes
+from repflow.glm.effects import extra_arrays
+from repflow.io.columns import RUN_COLUMN
+from repflow.io.images import (
+    Window,
+    integer_step,
+    read_header,
+    read_image,
+    read_volume,
+    write_volumes,
+)
 from repflow.io.names import file_label
 from repflow.io.tables import read_table, write_table
 
-_RUN = "The run, counted from 1 across sessions"
-_REGRESSOR = "A condition, `condition:modulator`, either with `:derivative`, or a confound"
-_KIND = "condition, nuisance, modulator, derivative, confound or constant"
 _NPY_HEADER_BYTES = 128
 _CONTRAST_COLUMNS = {
     "contrast": "The contrast's name in the config",
@@ -29,40 +33,34 @@ _CONTRAST_COLUMNS = {
     **{axis: f"The peak's {axis} in mm, in the image's world space" for axis in "xyz"},
     "image": "The map, in this folder",
 }
-SUMMARY_COLUMNS = {
-    **SUBJECT_COLUMN,
-    "runs": "Number of runs",
-    "volumes": "Number of volumes in all runs",
-    "estimates": "Number of activity patterns: one for each condition in each run that has it",
-    "voxels": "Number of voxels in the analysis mask",
-    "pooled_voxels": "Number of voxels from which the noise model was estimated",
-    "df": "Effective degrees of freedom of the residuals",
-    "max_vif": "The largest variance inflation factor of a condition in any run",
-    "lag1_before": "Lag-1 autocorrelation of the least-squares residuals",
-    "lag1_after": "Lag-1 autocorrelation of the whitened residuals",
-    "lag1_white": "What lag1_after would be if whitening were perfect",
-}
 
 
 def read_runs(
-    runs: Sequence[tuple[Path, int]], compact_above_gb: float, progress: Callable[[int, int], None]
+    runs: Sequence[tuple[Path, int | Window | None]],
+    compact_above_gb: float,
+    progress: Callable[[int, int], None],
+    inspect: Callable[[int, NDArray[Any]], None] = lambda index, run: None,
 ) -> tuple[Iterator[NDArray[Any] | Counts], DTypeLike]:
-    """Each run in turn, less so many first volumes, and the type in which to keep them.
+    """Each run in turn, and the type in which to keep them.
 
-    That is int16 where all runs are stored so, and they are larger than the limit when unpacked.
+    A run comes with a window on its file, or with the number of first volumes to skip.
+    `inspect` is shown each run as it is read.
+    The type is int16 where all runs are stored so, and exceed the limit when unpacked.
     """
     steps = [integer_step(path) for path, _ in runs]
     size = sum(2 * math.prod(read_header(path).shape) for path, _ in runs)
     is_compact = all(steps) and size > 1e9 * compact_above_gb
+    dtype = np.int16 if is_compact else np.float32
 
     def read(index: int) -> NDArray[Any] | Counts:
         progress(index, len(runs) + 1)
-        (path, skip), step = runs[index], steps[index]
-        if is_compact and step:
-            return Counts(read_image(path, np.int16, scaled=False).data[..., skip:], step)
-        return read_image(path).data[..., skip:]
+        (path, part), step = runs[index], steps[index]
+        skip, window = (part, None) if isinstance(part, int | np.integer) else (0, part)
+        values = read_image(path, dtype, not is_compact, window).data[..., skip:]
+        inspect(index, values)
+        return Counts(values, step) if is_compact and step else values
 
-    return map(read, range(len(runs))), np.int16 if is_compact else np.float32
+    return map(read, range(len(runs))), dtype
 
 
 class NpyBuffer:
@@ -124,7 +122,7 @@ def write_betas(
     write_table(
         table,
         ({"run": regressors[row][0], "condition": regressors[row][1].name} for row in rows),
-        {"run": _RUN, "condition": "The condition whose estimate this volume of the image is"},
+        {**RUN_COLUMN, "condition": "The condition whose estimate this volume of the image is"},
     )
     np.savez(
         noise,
@@ -138,6 +136,7 @@ def write_betas(
         effect_covariance=effects.covariance,
         mask_voxels=len(fit.resms),
         pooled_voxels=fit.pooled.sum(),
+        **extra_arrays(fit, effects),
     )
 
 
@@ -173,93 +172,21 @@ def read_effects(
     values = read_image(image).data.reshape((*mask.shape, -1), order="F")[mask].T
     with np.load(noise) as saved:
         names, df = tuple(saved["effect_names"].tolist()), float(saved["effective_df"])
-        effects = Effects(names, values, saved["effect_covariance"], variance.data[mask], df)
+        covariance, derivatives = saved["effect_covariance"], saved.get("derivatives")
+    effects = Effects(names, values, covariance, variance.data[mask], df, derivatives)
     return effects, mask, variance.affine
 
 
-def write_diagnostics(
-    design: Path, regressors: Path, autocorrelation: Path, fit: FirstLevel
-) -> None:
-    """The design matrices, their collinearity and the residuals' autocorrelation, as tables."""
-    designs = dict(enumerate((model.design for model in fit.models), start=1))
-    write_table(
-        design,
-        (
-            {
-                "run": run,
-                "regressor": each.name,
-                "kind": each.kind,
-                "volume": volume,
-                "value": value,
-            }
-            for run, model in designs.items()
-            for each, column in zip(model.regressors, model.matrix.T, strict=True)
-            for volume, value in enumerate(column.tolist(), start=1)
-        ),
-        {
-            "run": _RUN,
-            "regressor": _REGRESSOR,
-            "kind": _KIND,
-            "volume": "The volume, counted from 1 after any were discarded",
-            "value": "The entry of the design matrix, before filtering and whitening",
-        },
-    )
-    write_table(
-        regressors,
-        (
-            {"run": run, "regressor": each.name, "kind": each.kind, "vif": vif}
-            for run, model in designs.items()
-            for each, vif in zip(model.regressors[:-1], variance_inflation(model), strict=True)
-        ),
-        {
-            "run": _RUN,
-            "regressor": _REGRESSOR,
-            "kind": _KIND,
-            "vif": "Variance inflation factor: 1 / (1 - R²) on the other regressors and the filter",
-        },
-    )
-    write_table(
-        autocorrelation,
-        (
-            {
-                "run": run,
-                "lag": lag * designs[run].tr,
-                "before": before,
-                "after": after,
-                "white": white,
-            }
-            for run, curves in enumerate(residual_autocorrelation(fit), start=1)
-            for lag, (before, after, white) in enumerate(curves.T, start=1)
-        ),
-        {
-            "run": _RUN,
-            "lag": "The lag in seconds",
-            "before": "Autocorrelation of the least-squares residuals, averaged over voxels",
-            "after": "Autocorrelation of the whitened residuals, averaged over voxels",
-            "white": "What `after` would be if whitening were perfect; fitting makes it negative",
-        },
-    )
-
-
-def read_summary(noise: Path, regressors: Path, autocorrelation: Path) -> dict[str, Any]:
-    """One subject's entries of `SUMMARY_COLUMNS`."""
-    inflation, curves = read_table(regressors), read_table(autocorrelation)
-    conditions = inflation.select(kind == "condition" for kind in inflation.text("kind"))
-    first_lags = np.unique(curves.integers("run"), return_index=True)[1]
+def read_counts(noise: Path) -> dict[str, Any]:
+    """The sizes of a fit, by their columns in the group's table."""
     with np.load(noise) as saved:
-        row = {
+        return {
             "runs": len(saved["run_lengths"]),
             "volumes": int(saved["run_lengths"].sum()),
-            "estimates": len(conditions),
             "voxels": int(saved["mask_voxels"]),
             "pooled_voxels": int(saved["pooled_voxels"]),
             "df": float(saved["effective_df"]),
-            "max_vif": conditions.numbers("vif").max(),
         }
-    return row | {
-        f"lag1_{name}": curves.numbers(name, allow_missing=True)[first_lags].mean()
-        for name in ("before", "after", "white")
-    }
 
 
 def write_contrasts(

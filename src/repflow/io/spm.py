@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,13 +16,15 @@ from scipy.io.matlab import MatReadError
 from scipy.sparse import csc_array, issparse
 
 from repflow.errors import InputError, listed, suggest, warn
+from repflow.glm.support import far_from_other_runs
 from repflow.io.images import Image, read_mask, read_volume, same_grid
+from repflow.io.spelling import label_key, spellings
 from repflow.io.text import require_file
 from repflow.patterns import Noise, Patterns, normalise
+from repflow.patterns.noise import whiten_univariate
 
-# A condition's first basis function. A parametric modulator's name ends in its order, as `^1`,
-# and a Volterra term names two basis functions.
-_CONDITION = re.compile(r"Sn\((\d+)\) (?!.*\*bf\(\d+\)x)(.+)(?<!\^\d)\*bf\(1\)")
+# A first basis function; a Volterra term names two.
+_FIRST_BASIS = re.compile(r"Sn\((\d+)\)(?!.*\*bf\(\d+\)x)(.*)\*bf\(1\)", re.DOTALL)
 _FIELDS = ("name", "X", "Bcov", "trRV")
 _DAMAGE = (OSError, ValueError, TypeError, IndexError, MatReadError, zlib.error)
 
@@ -47,24 +50,55 @@ def read_spm_model(path: Path, exclude: Iterable[str] = ()) -> SpmModel:
             f"{path} uses the basis set '{basis}', whose first function is no amplitude. "
             "Estimate the model with the canonical HRF."
         )
-    found = [(i, m) for i, name in enumerate(design["name"]) if (m := _CONDITION.fullmatch(name))]
-    known, excluded = sorted({match[2] for _, match in found}), set(exclude)
-    for name in excluded.difference(known):
+    found = _conditions(path, design["name"])
+    known = sorted({name for _, name in found.values()})
+    excluded = {label_key(name): name for name in exclude}
+    for key in excluded.keys() - map(label_key, known):
+        name = excluded[key]
         raise InputError(f"{path} has no condition '{name}' to exclude. {suggest(name, known)}")
-    found = [(index, match) for index, match in found if match[2] not in excluded]
-    if empty := [match[0] for index, match in found if not design["X"][:, index].any()]:
-        warn(f"{path}: these regressors are empty and were left out: {listed(empty)}.")
-    found = [(index, match) for index, match in found if match[0] not in empty]
-    columns, runs = [index for index, _ in found], [int(match[1]) for _, match in found]
+    found = {i: own for i, own in found.items() if label_key(own[1]) not in excluded}
+    empty = [index for index in found if not design["X"][:, index].any()]
+    _leave_out(path, found, empty, "empty")
+    hopeless = far_from_other_runs(design["Bcov"], {i: name for i, (_, name) in found.items()})
+    _leave_out(path, found, hopeless, "hardly estimable, as when a scan ends on their one trial,")
+    columns, runs = list(found), [run for run, _ in found.values()]
     if len(set(runs)) < 2:
         raise InputError(
             f"{path} has conditions in {len(set(runs))} session(s), and cross-validation needs "
             "two. Estimate the model with a session for each run."
         )
     covariance = design["Bcov"][np.ix_(columns, columns)]
-    conditions = [match[2] for _, match in found]
+    conditions = [name for _, name in found.values()]
     df, volumes = float(np.squeeze(design["trRV"])), len(design["X"])
     return SpmModel(path.parent, columns, runs, conditions, covariance, df, volumes)
+
+
+def _conditions(path: Path, names: Iterable[str]) -> dict[int, tuple[int, str]]:
+    """By column, the session and name of each condition's response."""
+    found: dict[int, tuple[int, str]] = {}
+    last = ""
+    for index, text in enumerate(names):
+        match = _FIRST_BASIS.fullmatch(str(text).strip())
+        # A modulator follows its condition, and is named as in `facexRT^1`.
+        if match and not (last and re.fullmatch(rf"(?s){re.escape(last)}x.*\^\d+", match[2])):
+            found[index], last = (int(match[1]), " ".join(match[2].split())), match[2]
+    sessions: dict[str, Counter[str]] = defaultdict(Counter)
+    for run, name in found.values():
+        sessions[f"{path}, session {run}"][name] += 1
+    spelling = spellings(sessions)
+    found = {index: (run, spelling.get(name, name)) for index, (run, name) in found.items()}
+    for (run, name), count in Counter(found.values()).items():
+        if count > 1 or not name:
+            raise InputError(
+                f"{path}: session {run} has {count} condition(s) called '{name}'. Give each a "
+                "name of its own, and estimate the model again."
+            )
+    return found
+
+
+def _leave_out(path: Path, found: dict[int, tuple[int, str]], columns: list[int], why: str) -> None:
+    if gone := ["Sn({}) {}*bf(1)".format(*found.pop(index)) for index in columns]:
+        warn(f"{path}: these regressors are {why} and were left out: {listed(gone)}.")
 
 
 def _read_mat(path: Path) -> tuple[dict[str, Any], str]:
@@ -126,7 +160,7 @@ def spm_patterns(model: SpmModel, masks: Mapping[str, Path]) -> dict[str, Patter
         values = (
             normalise(betas, noise, voxels).Y
             if noise
-            else betas[:, voxels] / np.sqrt(variance[voxels])
+            else whiten_univariate(betas[:, voxels], variance[voxels])
         )
         patterns[name] = Patterns(values, model.conditions, model.runs, model.covariance)
     return patterns

@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from repflow.errors import listed, warn
+import pandas as pd
+
+from repflow.errors import listed
 from repflow.report.section import Section
+from repflow.report.style import COLOURS, GREY, new_figure
 from repflow.settings.glm import GlmSettings
 
 _POOLED = "estimated for each run by restricted maximum likelihood from the voxels that"
@@ -54,26 +57,46 @@ def summary_section(
         "perfect whitening would leave.",
         table,
     )
-    if settings.noise in ("fast", "ar1"):
-        _check_whitening(rows)
     cited = [_REFERENCES[settings.noise]] if settings.noise in _REFERENCES else []
     section.methods(" ".join(_model_in_words(settings)), cited)
     return section
 
 
-def _check_whitening(rows: list[dict[str, Any]]) -> None:
-    poor = [row for row in rows if row["lag1_after"] - row["lag1_white"] > 0.1]
-    if poor:
-        warn(
-            f"The residuals of {listed('sub-' + row['subject'] for row in poor)} are still "
-            "autocorrelated after whitening (over 0.1 at lag 1), so their t and F values are "
-            "too large. Use glm.noise: fast with a high-pass filter, on data not smoothed in time."
-        )
+def timing_figure(section: Section, timing: pd.DataFrame, table: Path) -> None:
+    """Each subject's fit over shifts of the onsets, with the peaks that were judged better."""
+    figure = new_figure(4.6, 2.8)
+    axes = figure.subplots()
+    labels = {False: "No shift is clearly better", True: "A shift is clearly better"}
+    for _, curve in timing.groupby("subject", sort=False):
+        peak = curve[curve.clearly_better == 1]
+        colour, label = COLOURS[not peak.empty], labels.pop(not peak.empty, None)
+        axes.plot(curve["shift"], curve.explained, color=colour, linewidth=0.9, label=label)
+        axes.plot(peak["shift"], peak.explained, "o", color=colour, markersize=3.5)
+    axes.axvline(0, color=GREY, linewidth=0.6, linestyle="--")
+    axes.set(
+        xlabel="Shift of the onsets (s)", ylabel="Variance explained", xticks=range(-12, 13, 4)
+    )
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside upper center", ncols=2)
+    section.figure(
+        "timing",
+        figure,
+        "The share of variance that the task explains in the best 2% of voxels, when all onsets "
+        "are moved; a line for each subject. With right onsets it peaks within about 2 s of the "
+        "dashed line, and on noise it is flat. This is a check only: the fit used no such shift.",
+        table,
+    )
 
 
 def _model_in_words(settings: GlmSettings) -> list[str]:
     hrf, columns, confounds = settings.hrf, settings.modulator_columns, settings.confounds.columns
+    kept = " and ".join(f"{key} was {' or '.join(values)}" for key, values in settings.keep.items())
     optional = [
+        (
+            len(settings.condition_columns) > 1,
+            f"A condition was a combination of {' and '.join(settings.condition_columns)}.",
+        ),
+        (kept, f"Patterns were estimated for events whose {kept}; the others were of no interest."),
         (settings.derivative, "Each had a temporal derivative."),
         (settings.onset_shift, f"Onsets were shifted by {settings.onset_shift:g} s."),
         (

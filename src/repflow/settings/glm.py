@@ -53,8 +53,15 @@ class GlmSettings(Section):
     )
     hrf: HrfSettings = Field(HrfSettings(), description="The haemodynamic response function.")
     derivative: bool = Field(False, description="Add each regressor's temporal derivative.")
-    condition_column: str = Field(
-        "trial_type", description="The column of the events files that names the conditions."
+    condition_column: str | Annotated[list[str], Field(min_length=1)] = Field(
+        "trial_type",
+        description="The column of the events files that names the conditions; with a list, a "
+        "condition is named by its values, joined by `_`.",
+    )
+    keep: dict[str, Annotated[Names, Field(min_length=1)]] = Field(
+        {},
+        description="By column, the values of the events that get patterns. The others are "
+        "modelled as nuisance, named by their values in these columns.",
     )
     duration_column: str = Field(
         "duration",
@@ -102,6 +109,17 @@ class GlmSettings(Section):
         description="By name: an expression such as `(face + body) / 2 - house` for a t "
         "contrast, or a list of them for an F contrast.",
     )
+
+    @model_validator(mode="after")
+    def _columns_once(self) -> Self:
+        if len(set(self.condition_columns)) < len(self.condition_columns):
+            raise ValueError("condition_column names a column twice.")
+        return self
+
+    @property
+    def condition_columns(self) -> list[str]:
+        columns = self.condition_column
+        return [columns] if isinstance(columns, str) else columns
 
     @property
     def modulator_columns(self) -> list[str]:
