@@ -32,8 +32,9 @@ def without_hopeless(designs: Sequence[Design]) -> list[Design]:
     for (run, name), times in hopeless.items():
         warn(
             f"{labels[run]}: the estimate of {name} is left out, since the design gives it "
-            f"{times:,.0f} times the usual variance. Its trials are cut off by the run's end, or "
-            "coincide with other events or confounds. The other runs are used."
+            f"{f'{times:.0f}' if times < 1000 else 'over 1000'} times the usual variance. Its "
+            "trials are cut off by the run's end, or coincide with other events or confounds. "
+            "The other runs are used."
         )
     if poor := [key for key, (_, in_trials) in variances.items() if in_trials > _TIMES_ONE_TRIAL]:
         warn(

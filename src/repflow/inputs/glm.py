@@ -133,7 +133,7 @@ def _designs(
     """By stem, the designs less the columns that earlier jobs have yet to write; all or none."""
     settings, designs = survey.settings.glm, {}
     paths = [run.events for run in runs if run.events]
-    all_events = task_events(paths, settings, _pending_columns(survey))
+    all_events = task_events(paths, settings, pending_columns(survey))
     for run, description, events in zip(runs, described, all_events, strict=True):
         inputs = replace(RunInputs(**description["design"]), events=events.table.path)
         if not isinstance(inputs.confounds, Path):
@@ -153,7 +153,8 @@ def _respelt(counts: Mapping[str, int], spelling: Mapping[str, str]) -> dict[str
     return {name: merged[name] for name in sorted(merged, key=natural_order)}
 
 
-def _pending_columns(survey: SubjectSurvey) -> list[str]:
+def pending_columns(survey: SubjectSurvey) -> list[str]:
+    """The columns that the behavioural job will add to the events."""
     return list(survey.found.get("behaviour", {}).get("event_columns", ()))
 
 
@@ -190,7 +191,7 @@ def _task_regressors(
     survey: SubjectSurvey, regressors: dict[str, tuple[Regressor, ...]]
 ) -> list[str]:
     """The names that a contrast may use, with those that behavioural results may add."""
-    settings, pending = survey.settings.glm, _pending_columns(survey)
+    settings, pending = survey.settings.glm, pending_columns(survey)
     modelled = [each for run in regressors.values() for each in run if each.is_task]
     expected = {
         f"{each.name}:{column}"
