@@ -7,6 +7,7 @@ include: "common/pcm.smk"
 rule pcm:
     input:
         patterns=study.each_subject(ROI_PATTERNS),
+        regions=region_tables,
     output:
         **PCM_TABLES,
     log:
@@ -20,7 +21,7 @@ rule pcm:
         recipe=study.recipe(
             "pcm",
             settings=["pcm", "-pcm.tasks", "-pcm.reference_task"],
-            given=lambda w: pcm_subjects(w) | {"design": pcm_design(w)},
+            given=lambda w: roi_circumstances(w) | {"design": pcm_design(w)},
         ),
     script:
         "../scripts/pcm/pcm.py"

@@ -5,6 +5,7 @@ rule first_finger:
     input:
         rdms=rules.rdm.output.rdms,
         patterns=study.each_subject(ROI_PATTERNS),
+        regions=region_tables,
     output:
         table="group/task-{task}_first_finger.tsv",
         tests="group/task-{task}_first_finger_tests.tsv",
@@ -21,7 +22,7 @@ rule first_finger:
     params:
         recipe=study.recipe(
             "first_finger",
-            given=lambda w: pcm_subjects(w) | {"presses": study.found["pcm"]["contrasts"][w.task]},
+            given=lambda w: roi_circumstances(w) | {"presses": study.found["pcm"]["contrasts"][w.task]},
         ),
     script:
         "../scripts/sequences/first_finger.py"

@@ -5,17 +5,13 @@ PCM_TABLES = {
     "summary": "group/task-{task}_pcm_summary.tsv",
     "parameters": "group/task-{task}_pcm_parameters.tsv",
     "moments": "group/task-{task}_pcm_moments.tsv",
+    "outliers": "group/task-{task}_pcm_outliers.tsv",
     "findings": "group/task-{task}_pcm_findings.tsv",
 } | ({"family": "group/task-{task}_pcm_family.tsv"} if settings.pcm.family else {})
 
 
 def pcm_design(wildcards):
     return study.found["pcm"]["designs"][wildcards.task]
-
-
-def pcm_subjects(wildcards):
-    repeating = study.found.get("glm", {}).get("same_order", {}).get(wildcards.task, [])
-    return roi_subjects(wildcards) | {"same_order": repeating}
 
 
 def pcm_searches():

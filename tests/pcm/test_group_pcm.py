@@ -12,11 +12,12 @@ from pcm import obvious
 from scipy import stats
 
 from repflow import pcm
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.first_finger import first_finger
 from repflow.analyses.pcm import group_pcm
 from repflow.errors import InputError
 from repflow.io.frames import write_frame
-from repflow.patterns import Patterns, crossnobis
+from repflow.patterns import crossnobis
 from repflow.patterns.rdms import gather_rdms
 from repflow.pcm.bootstrap import resampled_correlations
 from repflow.pcm.nesting import contains
@@ -171,7 +172,7 @@ def test_copies_tie_and_models_that_predict_nothing_do_not_compete():
 
 def test_few_runs_of_one_subject_are_not_tested_and_caveats_are_carried():
     tables = group_pcm(
-        group_of(A, 1, 4), models={"a": A, "b": B}, same_order=["00"], partial=["M1"]
+        group_of(A, 1, 4), models={"a": A, "b": B}, circumstances=Circumstances(["00"], ["M1"])
     )
     assert tables.findings.holds.isna().all() and named(tables) == []
     assert tables.findings.text.str.contains("at least 6 runs").all()
@@ -256,7 +257,7 @@ def test_a_fitted_correlation_has_an_interval_in_its_table_and_section(tmp_path)
     ("arguments", "message"),
     [
         ({"patterns": []}, "`patterns`"),
-        ({"patterns": {"01": Patterns(np.eye(2), ["a", "b"], [1, 2])}}, "by region"),
+        ({"patterns": {"01": {"M1": A}}}, "must be a Patterns"),
         ({"settings": "study.yaml"}, "load_settings"),
         ({"models": [A]}, "`models`"),
         ({"models": {"a": A[:3, :3]}}, "has 3 conditions"),

@@ -1,39 +1,82 @@
 """What PCM claims: which models explain, and which one leads."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from repflow.analyses.findings import Question, decide
+from repflow.analyses._claims import Asked, Gathered, questions, region, sentences
+from repflow.analyses.circumstances import Circumstances
+from repflow.analyses.findings import LEVEL, decide
+from repflow.analyses.rsa import _may_be_gain
 from repflow.arrays import Array
 from repflow.errors import listed
 from repflow.patterns.data import Patterns
 from repflow.patterns.evidence import Evidence
-from repflow.patterns.inference import Lead, has_equal_distances, model_explains
-from repflow.patterns.outcomes import Outcome, corrected_together
+from repflow.patterns.inference import Lead, _lead, has_equal_distances, model_explains
+from repflow.patterns.outcomes import Outcome
+from repflow.patterns.sets import ALL
 from repflow.pcm.comparison import grade
 from repflow.pcm.effective import Effective
-from repflow.pcm.leads import beats_over_subjects, beats_within_subject, best_lead
+from repflow.pcm.leads import best_and_rivals, margins_of, over_group, within_subject
 from repflow.pcm.models import ComponentModel, FixedModel, Model
 from repflow.pcm.statistics import RunEffect
 
 
 @dataclass(frozen=True)
-class Tests:
-    """One region's tests, before their correction.
+class Contest:
+    """What the questions need of one region's fits.
 
-    `equal` names the models of equal distances. `parts` must all explain for the leading model to
-    be named, and `margin` is its mean log Bayes factor against its rival.
+    Attributes
+    ----------
+    fixed : list of str
+        The names of the `fixed_moments`.
+    lead : Lead or None
+    parts : list of str
+        Those of `fixed` that must all explain for the leading model to be the winner.
+    margins : dict
+        Each subject's log Bayes factor of the leading model against each rival.
     """
 
-    explains: dict[str, Outcome]
-    lead: Lead | None = None
-    equal: Sequence[str] = ()
-    parts: Sequence[str] = ()
-    margin: float = 0.0
-    caveats: Sequence[str] = ()
+    subjects: Sequence[str]
+    fixed: Sequence[str]
+    lead: Lead | None
+    parts: Sequence[str]
+    margins: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls,
+        effective: Effective,
+        subjects: Sequence[str],
+        run_effect: RunEffect,
+        alone: Patterns | None,
+    ) -> "Contest":
+        """`alone` has the patterns of a lone subject."""
+
+        def over_all(first: str, second: str) -> Outcome:
+            return over_group(margins_of(effective, first, second))
+
+        models = effective.comparison.models
+        beats = over_all if alone is None else within_subject(effective, alone, run_effect)
+        best, rivals = best_and_rivals(effective, run_effect == "fixed", beats)
+        lead = _lead(best, rivals[0], rivals, beats) if rivals else None
+        margins = {rival: margins_of(effective, best, rival) for rival in rivals}
+        parts = list(_parts(best, models)) if lead else []
+        return cls(subjects, list(fixed_moments(models)), lead, parts, margins)
+
+    def lead_without(self, left_out: Collection[str]) -> Lead | None:
+        """The same model against the same rivals, in the rest of the group."""
+        if not self.lead or not left_out:
+            return self.lead
+        gone = np.isin(self.subjects, list(left_out))
+        return _lead(
+            self.lead.model,
+            self.lead.rival,
+            list(self.margins),
+            lambda _, rival: over_group(np.where(gone, np.nan, self.margins[rival])),
+        )
 
 
 def fixed_moments(models: Mapping[str, Model]) -> dict[str, Array]:
@@ -56,98 +99,65 @@ def _parts(name: str, models: Mapping[str, Model]) -> dict[str, Array]:
     return parts
 
 
-def run_tests(
-    effective: Effective,
-    evidence: Sequence[Evidence],
-    run_effect: RunEffect,
-    alone: Patterns | None = None,
-    caveats: Sequence[str] = (),
-) -> Tests:
-    """`evidence` is of the `fixed_moments`, and `alone` the patterns of a lone subject."""
-    models = effective.comparison.models
-    explains = {name: model_explains(evidence, name) for name in fixed_moments(models)}
-    if alone is None:
-        beats = beats_over_subjects(effective)
-    else:
-        beats, caveats = (
-            beats_within_subject(effective, alone, run_effect),
-            [*caveats, "one_subject"],
-        )
-    lead = best_lead(effective, run_effect == "fixed", beats)
-    return Tests(
-        explains,
-        lead,
-        [name for name in explains if has_equal_distances(evidence, name)],
-        list(_parts(lead.model, models)) if lead else (),
-        effective.log_bf(lead.model, lead.rival).mean() if lead else 0.0,
-        caveats,
-    )
-
-
-def findings_and_winners(
-    regions: Mapping[str, Tests], task: str | None
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The findings, and the model of each region that both leads and explains."""
-    asked = list(_whether_models_explain(regions))
-    verdicts = decide(asked).holds
-    held = {(q.roi, q.model) for q, holds in zip(asked, verdicts, strict=True) if holds == 1}
-    lacking = {
-        roi: [part for part in tests.parts if (roi, part) not in held]
-        for roi, tests in regions.items()
-    }
-    asked += [
-        _whether_it_leads(roi, t, t.lead, lacking[roi]) for roi, t in regions.items() if t.lead
+def ask(contests: Mapping[str, Contest], whole: Gathered, gathered: Gathered) -> list[Asked]:
+    """The questions of all regions. `gathered` is the `whole` evidence, or that less a suspect."""
+    groups = {roi: gathered[roi, ALL] for roi in contests}
+    asked = [_explains(roi, groups[roi], name) for roi in contests for name in contests[roi].fixed]
+    held = _explaining(decide(questions(asked, Circumstances())))
+    for roi, contest in contests.items():
+        if lead := contest.lead_without(whole[roi, ALL].keys() - groups[roi].keys()):
+            lacking = [part for part in contest.parts if (roi, part) not in held]
+            asked.append(_leads(roi, contest, lead, lacking))
+    doubted = {roi for roi, group in groups.items() if _may_be_gain(list(group.values()))}
+    return [
+        replace(each, caveats=["may_be_gain"])
+        if each.words["roi"] in doubted and each.outcome.p < LEVEL
+        else each
+        for each in asked
     ]
-    findings = decide(asked, task)
-    winners = {
-        q.roi: q.model
-        for q, holds in zip(asked, findings.holds, strict=True)
-        if q.claim == "model_leads" and holds == 1 and q.roi and q.model
+
+
+def winners(findings: pd.DataFrame, contests: Mapping[str, Contest]) -> dict[str, str]:
+    """By region, the model that leads, where it or each of its parts also explains."""
+    held, leading = _explaining(findings), _holding(findings, "model_leads")
+    return {
+        roi: model
+        for roi, model in leading
+        if (parts := contests[roi].parts) and all((roi, part) in held for part in parts)
     }
-    return findings, {r: m for r, m in winners.items() if regions[r].parts and not lacking[r]}
 
 
-def _whether_models_explain(regions: Mapping[str, Tests]) -> Iterator[Question]:
-    family = {(roi, name): o for roi, t in regions.items() for name, o in t.explains.items()}
-    for (roi, name), outcome in zip(family, corrected_together([*family.values()]), strict=True):
-        if name in regions[roi].equal:
-            what = f"the patterns differ, as the model {name} of equal distances has it"
-        else:
-            what = f"the model {name} explains more than equal distances do"
-        yield Question(
-            analysis="pcm",
-            claim="model_explains",
-            roi=roi,
-            model=name,
-            yes=f"In {roi}, {what}",
-            no=f"In {roi}, there is no evidence that {what}",
-            asks=f"in {roi} {what}",
-            caveats=regions[roi].caveats,
-            **outcome.fields(),
-        )
+def _explaining(findings: pd.DataFrame) -> set[tuple[str, str]]:
+    return _holding(findings, "model_explains")
 
 
-def _whether_it_leads(roi: str, tests: Tests, lead: Lead, lacking: Sequence[str]) -> Question:
-    better = f"{lead.model} fits better than {lead.rival}"
-    if not tests.parts:
-        yes = better
-    elif lacking:
-        who = "it" if lacking == [lead.model] else listed(lacking)
-        yes = f"{better}, but is no winner, since {who} is not shown to explain the distances"
-    else:
-        yes = (
-            f"the best model is {lead.model}: it leads {lead.rival} by a log Bayes factor of "
-            f"{tests.margin:.1f} on the effective voxels, which is {grade(tests.margin)}"
-        )
-    return Question(
-        analysis="pcm",
-        claim="model_leads",
-        roi=roi,
-        model=lead.model,
-        rival=lead.rival,
-        yes=f"In {roi}, {yes}",
-        no=f"In {roi}, the data do not tell {lead.model} from {lead.rival}",
-        asks=f"in {roi} {better}",
-        caveats=tests.caveats,
-        **lead.outcome.fields(),
+def _holding(findings: pd.DataFrame, claim: str) -> set[tuple[str, str]]:
+    rows = zip(findings.roi, findings.model, findings.claim, findings.holds, strict=True)
+    return {(roi, model) for roi, model, own, holds in rows if own == claim and holds == 1}
+
+
+def _explains(roi: str, group: Mapping[str, Evidence], model: str) -> Asked:
+    own = list(group.values())
+    clause = (
+        f"patterns differ, as the model {model} of equal distances predicts"
+        if has_equal_distances(own, model)
+        else f"the model {model} explains the distances beyond their being all equal"
     )
+    words = {"analysis": "pcm", "claim": "model_explains", "model": model}
+    return Asked(model_explains(own, model), list(group), words | sentences(roi, clause))
+
+
+def _leads(roi: str, contest: Contest, lead: Lead, lacking: Sequence[str]) -> Asked:
+    words = {"analysis": "pcm", "claim": "model_leads", "model": lead.model, "rival": lead.rival}
+    words |= sentences(roi, f"the model {lead.model} fits better than {lead.rival}")
+    words["no"] = f"In {region(roi)}, the data do not tell {lead.model} and {lead.rival} apart"
+    if lacking:
+        who = "it" if lacking == [lead.model] else listed(lacking)
+        words["yes"] += f", but {who} is not shown to explain: there is no winner"
+    elif contest.parts:
+        margin = contest.margins[lead.rival].mean()
+        words["yes"] = (
+            f"In {region(roi)}, the best model is {lead.model}: it leads {lead.rival} by an "
+            f"effective log Bayes factor of {margin:.1f}, which is {grade(margin)}"
+        )
+    return Asked(lead.outcome, contest.subjects, words)

@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from repflow import _arguments
+from repflow.analyses._claims import Asked, Subjects, questions, regions_of, sentences
 from repflow.analyses._tables import frame, tests_frame
-from repflow.analyses.findings import Question, decide
+from repflow.analyses.circumstances import Circumstances
+from repflow.analyses.findings import decide
 from repflow.errors import InputError
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.patterns.data import Patterns
@@ -20,7 +22,7 @@ from repflow.patterns.outcomes import LEAST_RUNS, Outcome, all_of, needs_runs, o
 from repflow.patterns.rdms import Rdms, square
 from repflow.patterns.sets import elements_of
 from repflow.pcm.sequences import contrast_pairs, first_finger_contrasts
-from repflow.stats import bonferroni_by_key, paired_t
+from repflow.stats import Result, bonferroni_by_key, paired_t
 
 _LABELS = {
     **ROI_COLUMN,
@@ -55,9 +57,8 @@ def first_finger(
     presses: Mapping[str, Sequence[str]],
     *,
     task: str | None = None,
-    patterns: Mapping[str, Mapping[str, Patterns]] | None = None,
-    same_order: Collection[str] = (),
-    partial: Collection[str] = (),
+    patterns: Subjects | None = None,
+    circumstances: Circumstances | None = None,
 ) -> FirstFingerTables:
     """The two contrasts of Yokoi et al. (2018) in each region, and their tests.
 
@@ -71,9 +72,8 @@ def first_finger(
         For the findings.
     patterns : dict, optional
         By subject, then by region. A lone subject is tested on the runs of these.
-    same_order, partial : lists of str
-        The subjects whose runs repeat an order of trials, and the regions that lie mostly outside
-        the mask. Their findings carry a caveat.
+    circumstances : Circumstances, optional
+        For the findings' caveats.
 
     Returns
     -------
@@ -83,14 +83,16 @@ def first_finger(
         raise InputError("`rdms` must be a dictionary by region, and `presses` one by condition.")
     typed = (elements_of(str(p)) if isinstance(p, str | int) else p for p in presses.values())
     presses = dict(zip(_arguments.labels("presses", list(presses)), typed, strict=True))
-    rows, questions = [], []
-    tests: dict[str, dict] = defaultdict(dict)
+    rows, asked = [], []
+    tests: dict[str, dict[str, Result]] = defaultdict(dict)
     for roi, everything in rdms.items():
         own = _arguments.instance(f"rdms[{roi!r}]", everything, Rdms).select(list(presses))
         sequences = {name: presses[name] for name in own.conditions}
         if not sequences:
             raise InputError("`presses` names none of the conditions of `rdms`.")
-        outcomes, alone = {}, len(own.subjects) == 1
+        outcomes, alone = {}, None
+        if len(own.subjects) == 1 and patterns:
+            alone = regions_of("patterns", patterns, own.subjects[0])[roi]
         for name, (same, other) in first_finger_contrasts(
             own.distances, [*sequences.values()]
         ).items():
@@ -100,27 +102,19 @@ def first_finger(
                 if not math.isnan(b - a)
             ]
             tests[name][roi] = paired_t(other, same, "greater")
-            if alone and patterns:
-                outcomes[name] = _within_subject(patterns[own.subjects[0]][roi], sequences, name)
-            else:
-                outcomes[name] = over_subjects(other - same)
+            outcomes[name] = (
+                _within_subject(alone, sequences, name) if alone else over_subjects(other - same)
+            )
         if len(outcomes) == 2:
             outcomes["first_finger_effect"] = all_of(*outcomes.values())
-        doubts = {
-            "same_order": not set(own.subjects).isdisjoint(same_order),
-            "partial_region": roi in partial,
-            "one_subject": alone,
-        }
-        caveats = [caveat for caveat, applies in doubts.items() if applies]
-        questions += [_question(roi, claim, each, caveats) for claim, each in outcomes.items()]
+        asked += [_asked(roi, claim, each, own.subjects) for claim, each in outcomes.items()]
     corrected = {
         (roi, name): result
         for name, results in tests.items()
         for roi, result in bonferroni_by_key(results).items()
     }
-    return FirstFingerTables(
-        frame(rows, _COLUMNS), tests_frame(corrected, _LABELS), decide(questions, task)
-    )
+    findings = decide(questions(asked, circumstances or Circumstances()), task)
+    return FirstFingerTables(frame(rows, _COLUMNS), tests_frame(corrected, _LABELS), findings)
 
 
 def _within_subject(
@@ -148,14 +142,6 @@ def _within_subject(
     return replace(lead.outcome, p=p, statistic=statistic)
 
 
-def _question(roi: str, claim: str, outcome: Outcome, caveats: Sequence[str]) -> Question:
-    return Question(
-        analysis="first_finger",
-        claim=claim,
-        roi=roi,
-        yes=f"In {roi}, {_CLAIMS[claim]}",
-        no=f"In {roi}, there is no evidence that {_CLAIMS[claim]}",
-        asks=f"in {roi} {_CLAIMS[claim]}",
-        caveats=caveats,
-        **outcome.fields(),
-    )
+def _asked(roi: str, claim: str, outcome: Outcome, subjects: Sequence[str]) -> Asked:
+    words = {"analysis": "first_finger", "claim": claim} | sentences(roi, _CLAIMS[claim])
+    return Asked(outcome, subjects, words)

@@ -1,8 +1,9 @@
 """Pattern component models of a group, in every region."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,11 @@ import numpy as np
 import pandas as pd
 
 from repflow import _arguments
-from repflow.analyses._pcm_findings import Tests, findings_and_winners, fixed_moments, run_tests
+from repflow.analyses._claims import Subjects, each_region
+from repflow.analyses._influence import conclude
+from repflow.analyses._pcm_findings import Contest, ask, fixed_moments, winners
 from repflow.analyses._tables import frame
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.pcm_models import (
     Design,
     build_models,
@@ -27,16 +31,15 @@ from repflow.errors import InputError, listed, warn
 from repflow.io.pcm import COLUMNS
 from repflow.patterns.data import Patterns, ordered
 from repflow.patterns.evidence import Evidence, gather_evidence
+from repflow.patterns.sets import ALL
 from repflow.pcm._matching import matched_models
 from repflow.pcm.ceilings import geometry, mean_moment
-from repflow.pcm.comparison import Subject, compare
+from repflow.pcm.comparison import Comparison, Subject, compare
 from repflow.pcm.effective import Effective, with_first_level
 from repflow.pcm.models import ComponentModel, FixedModel, Model
 from repflow.pcm.results import Results
 from repflow.pcm.statistics import Order, TooFewMeasurementsError, order_of
 from repflow.settings.pcm import Pcm, PcmKeys
-
-ByRegion = Mapping[str, Patterns]
 
 
 @dataclass(frozen=True)
@@ -48,30 +51,34 @@ class PcmTables:
     parameters: pd.DataFrame
     moments: pd.DataFrame
     family: pd.DataFrame
+    outliers: pd.DataFrame
     findings: pd.DataFrame
 
 
 @dataclass
 class _Region:
-    """Each subject as the settings and as the findings model its noise, without any voxels."""
+    """Each subject as the settings and as the findings model its noise, without any voxels.
+
+    Only a lone subject keeps its patterns, for the jackknife.
+    """
 
     subjects: dict[str, Subject] = field(default_factory=dict)
     weighted: list[Subject] = field(default_factory=list)
     fingers: list[Array] = field(default_factory=list)
     models: dict[str, Model] = field(default_factory=dict)
-    evidence: list[Evidence] = field(default_factory=list)
+    evidence: dict[str, Evidence] = field(default_factory=dict)
+    alone: Patterns | None = None
 
 
 def group_pcm(
-    patterns: Mapping[str, ByRegion],
+    patterns: Subjects,
     settings: Pcm | PcmKeys | None = None,
     models: Mapping[str, Any] | None = None,
     *,
     task: str | None = None,
     folder: str | PathLike[str] = ".",
     design: Design | None = None,
-    same_order: Collection[str] = (),
-    partial: Collection[str] = (),
+    circumstances: Circumstances | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> PcmTables:
     """Compare models of the second moment in each region, and test what they explain.
@@ -91,9 +98,8 @@ def group_pcm(
         Where the files that `settings` names start: the config's folder.
     design : Design, optional
         The conditions, presses and files, if they have been worked out already.
-    same_order, partial : lists of str
-        The subjects whose runs repeat an order of trials, and the regions that lie mostly outside
-        the mask. Their findings carry a caveat.
+    circumstances : Circumstances, optional
+        For the findings' caveats.
     progress : callable
         Is given the number of regions that are done, and of all.
 
@@ -118,6 +124,7 @@ def group_pcm(
     if not isinstance(patterns, Mapping) or not patterns:
         raise InputError("`patterns` must be a dictionary: {subject: {region: Patterns}}.")
     keys = _as_keys(settings)
+    known = _arguments.instance("circumstances", circumstances or Circumstances(), Circumstances)
     if design is None:
         design, order = _design(patterns, keys, _arguments.path("folder", folder))
     else:
@@ -129,29 +136,20 @@ def group_pcm(
         measured = mean_moment(np.array(region.fingers), centred) if region.fingers else None
         region.models = _with_own(build_models(options, design, measured), own, options)
     # Only now are all models known, since some are measured from the whole group.
-    for subject, roi, each in _every(patterns):
+    for subject, roi, each in each_region(patterns):
         if roi in regions and subject in regions[roi].subjects:
             moments = fixed_moments(regions[roi].models)
-            regions[roi].evidence.append(gather_evidence(each, moments, design.conditions))
+            regions[roi].evidence[subject] = gather_evidence(each, moments, design.conditions)
+            regions[roi].alone = each if len(regions[roi].subjects) == 1 else None
 
     rows: dict[str, dict[str, Any]] = defaultdict(dict)
-    tests: dict[str, Tests] = {}
-    labels = dict(zip(_arguments.labels("patterns", list(patterns)), patterns, strict=True))
+    contests = {}
     for done, (roi, region) in enumerate(regions.items()):
         progress(done, len(regions))
-        results = _fitted(region)
-        assert results.effective is not None
-        alone = None
-        if len(region.subjects) == 1:
-            alone = _by_region(patterns, labels[results.subjects[0]])[roi]
-        doubts = {
-            "same_order": not set(region.subjects).isdisjoint(same_order),
-            "partial_region": roi in partial,
-        }
-        caveats = [caveat for caveat, applies in doubts.items() if applies]
-        tests[roi] = run_tests(
-            results.effective, region.evidence, options.run_effect, alone, caveats
-        )
+        comparison, effective = _fitted(region)
+        labels = list(region.subjects)
+        results = Results(comparison, labels, effective)
+        contests[roi] = Contest.of(effective, labels, options.run_effect, region.alone)
         measured = mean_moment(np.array([s.geometry for s in region.subjects.values()]), centred)
         rows["table"][roi] = list(results.likelihoods())
         rows["summary"][roi] = list(results.summary())
@@ -160,16 +158,22 @@ def group_pcm(
         if options.family:
             rows["family"][roi] = list(results.family(family_models(options)))
 
-    findings, winners = findings_and_winners(tests, task)
+    gathered = {
+        (roi, ALL): {subject: own for subject, own in region.evidence.items() if own.conditions}
+        for roi, region in regions.items()
+    }
+    asking = partial(ask, contests, gathered)
+    findings, outliers = conclude(asking, gathered, task, known, name_far=False)
+    named = winners(findings, contests)
     for roi, summary in rows["summary"].items():
         for row in summary:
-            row["named_winner"] = row["model"] == winners.get(roi)
+            row["named_winner"] = row["model"] == named.get(roi)
     tables = {
         name: frame((row | {"roi": roi} for roi, own in rows[name].items() for row in own), columns)
         for name, columns in COLUMNS.items()
     }
     _warn_of_failures(tables["table"], task)
-    return PcmTables(**tables, findings=findings)
+    return PcmTables(**tables, outliers=outliers, findings=findings)
 
 
 def _as_keys(settings: Any) -> PcmKeys:
@@ -180,25 +184,11 @@ def _as_keys(settings: Any) -> PcmKeys:
     return settings
 
 
-def _by_region(patterns: Mapping[str, ByRegion], subject: str) -> ByRegion:
-    own = patterns[subject]
-    if not isinstance(own, Mapping) or not all(isinstance(p, Patterns) for p in own.values()):
-        raise InputError(f"`patterns[{subject!r}]` must be a dictionary of Patterns by region.")
-    return dict(zip(_arguments.labels("patterns", list(own)), own.values(), strict=True))
-
-
-def _every(patterns: Mapping[str, ByRegion]) -> Iterator[tuple[str, str, Patterns]]:
-    """One subject at a time, so that a mapping that reads files need not keep them."""
-    for label, subject in zip(_arguments.labels("patterns", list(patterns)), patterns, strict=True):
-        for roi, each in _by_region(patterns, subject).items():
-            yield label, roi, each
-
-
-def _design(patterns: Mapping[str, ByRegion], keys: PcmKeys, folder: Path) -> tuple[Design, Order]:
+def _design(patterns: Subjects, keys: PcmKeys, folder: Path) -> tuple[Design, Order]:
     def locate(typed: str) -> Path:
         return folder / Path(typed).expanduser()
 
-    everything = [each for _, _, each in _every(patterns)]
+    everything = [each for _, _, each in each_region(patterns)]
     known = ordered(name for each in everything for name in each.conditions)
     order = order_of(everything, keys.pcm.conditions)
     if len(order.conditions) < 2:
@@ -209,12 +199,12 @@ def _design(patterns: Mapping[str, ByRegion], keys: PcmKeys, folder: Path) -> tu
 
 
 def _reduced(
-    patterns: Mapping[str, ByRegion], options: Pcm, design: Design, task: str | None
+    patterns: Subjects, options: Pcm, design: Design, task: str | None
 ) -> dict[str, _Region]:
     conditions, run_effect = design.conditions, options.run_effect
     fingers = design.finger_conditions() if measures_fingers(options) else []
     regions: dict[str, _Region] = defaultdict(_Region)
-    for subject, roi, each in _every(patterns):
+    for subject, roi, each in each_region(patterns):
         where = f"sub-{subject}, {f'task {task}, ' if task else ''}ROI {roi}"
         try:
             reduced = Subject.of(each, conditions, run_effect, options.noise)
@@ -244,13 +234,13 @@ def _with_own(built: dict[str, Model], own: dict[str, Model], options: Pcm) -> d
     return models
 
 
-def _fitted(region: _Region) -> Results:
+def _fitted(region: _Region) -> tuple[Comparison, Effective]:
     subjects: Sequence[Subject] = list(region.subjects.values())
     comparison = weighted = compare(subjects, region.models)
     if any(one is not other for one, other in zip(subjects, region.weighted, strict=True)):
         weighted = compare(region.weighted, region.models)
-    effective = Effective.of(weighted, np.array([e.effective_voxels for e in region.evidence]))
-    return Results(comparison, list(region.subjects), effective)
+    voxels = np.array([own.effective_voxels for own in region.evidence.values()])
+    return comparison, Effective.of(weighted, voxels)
 
 
 def _warn_of_failures(table: pd.DataFrame, task: str | None) -> None:

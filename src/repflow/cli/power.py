@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from repflow.settings import Settings
 
 MAX_PLANS = 36
+MAX_ROIS = 1000
 MAX_SIMULATIONS = 100_000
 #: Numbers in the patterns of one simulated study.
 MAX_VALUES = 100_000_000
@@ -38,6 +39,7 @@ def add_commands(commands: Any) -> None:
         help="mean distance over the noise variance of a run's estimate; default: 0.03 0.1 0.3",
     )
     add("--voxels", metavar="N", type=positive, default=160, help="in the ROI; default: 160")
+    add("--rois", metavar="N", type=positive, default=1, help="to correct for; default: 1")
     add("--simulations", metavar="N", type=positive, default=100, help="per model; default: 100")
     add("--seed", metavar="S", type=int, default=0, help="default: 0")
     parser.set_defaults(command=_power)
@@ -47,9 +49,11 @@ def _power(arguments: argparse.Namespace) -> None:
     import numpy as np
     from threadpoolctl import threadpool_limits
 
-    from repflow.pcm.power import Plan, generating_moments, recover, similarities
+    from repflow.analyses.power import plan_study, power_tables
+    from repflow.io.frames import write_frame
+    from repflow.pcm.power import Plan, generating_moments, similarities
     from repflow.progress import Progress
-    from repflow.report.power import power_summary, save_power
+    from repflow.report.power import draw_power, power_summary
     from repflow.settings import load_settings
 
     settings = load_settings(arguments.config)
@@ -65,12 +69,22 @@ def _power(arguments: argparse.Namespace) -> None:
     with threadpool_limits(1):
         for number, plan in enumerate(plans, 1):
             progress = Progress(f"design {number} of {len(plans)}")
-            recoveries[plan] = recover(
-                models, plan, arguments.simulations, arguments.seed, run_effect, progress
+            recoveries[plan] = plan_study(
+                models,
+                plan,
+                arguments.simulations,
+                arguments.seed,
+                run_effect,
+                arguments.rois,
+                progress,
             )
     moments = np.array(list(generating_moments(models).values()))
     similarity = similarities(moments, centred=run_effect == "fixed")
-    save_power(arguments.folder, recoveries, similarity)
+    for name, table in zip(
+        ("power", "power_pairs"), power_tables(recoveries, similarity), strict=True
+    ):
+        write_frame(arguments.folder / f"{name}.tsv", table)
+    draw_power(arguments.folder, recoveries)
     print("\n".join(power_summary(recoveries, similarity)).lstrip())
     print(f"\nFigure: {arguments.folder / 'power.png'}")
 
@@ -106,6 +120,7 @@ def _check(arguments: argparse.Namespace, plans: int, conditions: int) -> None:
         "--seed is negative. Give 0 or more.": arguments.seed < 0,
         f"That makes {plans} designs. Give {MAX_PLANS} at most.": plans > MAX_PLANS,
         f"--simulations can be {MAX_SIMULATIONS} at most.": arguments.simulations > MAX_SIMULATIONS,
+        f"--rois can be {MAX_ROIS} at most.": arguments.rois > MAX_ROIS,
         "A study of that size is too large to simulate. Give fewer --voxels.": values > MAX_VALUES,
         f"{arguments.folder} is a file. Name a folder.": arguments.folder.is_file(),
     }

@@ -1,6 +1,5 @@
 """The tables of a PCM comparison."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +7,6 @@ from numpy.typing import NDArray
 
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.frames import read_frame
-from repflow.io.patterns import read_patterns
-from repflow.patterns.data import Patterns
 from repflow.stats.result import TEST_COLUMNS
 
 _MODEL = {"model": "A model of the config, a mixture `a+b`, `zero`, or a ceiling"}
@@ -89,23 +86,3 @@ def read_grouped(path: Path, by: str, column: str) -> Grouped:
     for (roi, name), values in read_frame(path).groupby(["roi", by], sort=False)[column]:
         grouped.setdefault(str(roi), {})[str(name)] = values.to_numpy(float)
     return grouped
-
-
-class SavedPatterns(Mapping[str, dict[str, Patterns]]):
-    """Each subject's patterns by ROI. Only the subject last asked for is held in memory."""
-
-    def __init__(self, subjects: Sequence[str], paths: Sequence[Path]) -> None:
-        self._paths = dict(zip(subjects, paths, strict=True))
-        self._held: dict[str, dict[str, Patterns]] = {}
-
-    def __getitem__(self, subject: str) -> dict[str, Patterns]:
-        if subject not in self._held:
-            self._held.clear()
-            self._held[subject] = read_patterns(self._paths[subject])
-        return self._held[subject]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
-
-    def __len__(self) -> int:
-        return len(self._paths)

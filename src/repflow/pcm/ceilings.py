@@ -18,7 +18,7 @@ def geometry(patterns: Patterns, conditions: Sequence[str], centred: bool) -> Ar
     `centred` suits fixed run effects, and gives distances instead, since subjects with different
     conditions have different centres.
     """
-    chosen = patterns.select(conditions)
+    chosen = patterns.select_rows(np.isin(patterns.condition, conditions))
     if not chosen.conditions:
         return np.full((len(conditions), len(conditions)), np.nan)
     estimate = crossnobis(chosen) if centred else second_moment(chosen)

@@ -8,9 +8,8 @@ import numpy as np
 
 from repflow.arrays import Array
 from repflow.patterns.data import Patterns
-from repflow.patterns.inference import Lead, _lead
 from repflow.patterns.outcomes import Outcome, needs_runs, over_subjects, t_outcome
-from repflow.pcm.comparison import TIE
+from repflow.pcm.comparison import TIE, ZERO
 from repflow.pcm.effective import Effective, weighted_statistics
 from repflow.pcm.fit import Fit, fit_individual, fit_moments
 from repflow.pcm.models import FixedModel, FreeModel
@@ -29,8 +28,8 @@ _EQUAL = Outcome(1.0, "equal fits")
 Beats = Callable[[str, str], Outcome]
 
 
-def best_lead(effective: Effective, centred: bool, beats: Beats) -> Lead | None:
-    """The best model against all that do not contain it; None without such a rival.
+def best_and_rivals(effective: Effective, centred: bool, beats: Beats) -> tuple[str, list[str]]:
+    """The best model, and all that do not contain it, from the best of them down.
 
     Free models do not compete, nor do those that predict nothing: every model contains them.
     """
@@ -41,8 +40,8 @@ def best_lead(effective: Effective, centred: bool, beats: Beats) -> Lead | None:
         and (not isinstance(model, FixedModel) or direction(model.G, centred).any())
     }
     ranked = sorted(models, key=lambda name: -effective.evidence(name).mean())
-    if len(ranked) < 2:
-        return None
+    if not ranked:
+        return ZERO, []
     best = ranked[0]
     while simpler := [
         name
@@ -52,22 +51,21 @@ def best_lead(effective: Effective, centred: bool, beats: Beats) -> Lead | None:
         and not beats(best, name).p < _NEEDED_OF_A_MIXTURE
     ]:
         best = simpler[0]
-    rivals = [n for n in ranked if n != best and not contains(models[n], models[best], centred)]
-    return _lead(best, rivals[0], rivals, beats) if rivals else None
+    return best, [n for n in ranked if n != best and not contains(models[n], models[best], centred)]
 
 
-def beats_over_subjects(effective: Effective) -> Beats:
-    """A paired t test of the cross-validated evidence."""
-
-    def beats(first: str, second: str) -> Outcome:
-        margins = effective.log_bf(first, second)
-        margins[np.abs(margins) < TIE * effective.share] = 0
-        return over_subjects(margins) if margins.any() else _EQUAL
-
-    return beats
+def margins_of(effective: Effective, first: str, second: str) -> Array:
+    """Each subject's log Bayes factor, without what is only the error of the search."""
+    margins = effective.log_bf(first, second)
+    return np.where(np.abs(margins) < TIE * effective.share, 0, margins)
 
 
-def beats_within_subject(effective: Effective, patterns: Patterns, run_effect: RunEffect) -> Beats:
+def over_group(margins: Array) -> Outcome:
+    """A paired t test of cross-validated evidence."""
+    return over_subjects(margins) if margins.any() else _EQUAL
+
+
+def within_subject(effective: Effective, patterns: Patterns, run_effect: RunEffect) -> Beats:
     """A t test of one subject's evidence, with the larger of two errors.
 
     Sign changes of runs would not do, since two models can tie although there is a signal. The
@@ -75,7 +73,7 @@ def beats_within_subject(effective: Effective, patterns: Patterns, run_effect: R
     over runs does not lean on the model of the noise.
     """
     comparison = effective.comparison
-    patterns = patterns.select(comparison.conditions)
+    patterns = patterns.select_rows(np.isin(patterns.condition, comparison.conditions))
     runs = len(patterns.runs)
     if needs := needs_runs(runs):
         return lambda first, second: Outcome(needs=needs)
@@ -94,7 +92,7 @@ def beats_within_subject(effective: Effective, patterns: Patterns, run_effect: R
         return fit_moments(left, G, np.inf).log_likelihood * effective.share * runs / (runs - 1)
 
     def beats(first: str, second: str) -> Outcome:
-        if abs(effective.log_bf(first, second)[0]) < TIE * effective.share[0]:
+        if not margins_of(effective, first, second).any():
             return _EQUAL
         fits = effective.fits[first], effective.fits[second]
         over_voxels = effective.voxels[0] * _variance_in_a_voxel(comparison.statistics, *fits)

@@ -1,7 +1,7 @@
 """How often a planned design would recover each model, by simulating its patterns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,12 +40,16 @@ class Recovery:
         Mean log Bayes factors against `zero`.
     unconverged
         The number of simulations in which some fit did not converge.
+    findings : dict of (generating, fitted)
+        From `repflow.analyses.power.plan_study`: the shares of the simulations in which each model
+        is `named` the winner (`zero`: none is), `leads` and `explains`.
     """
 
     models: tuple[str, ...]
     winners: Array
     evidence: Array
     unconverged: int
+    findings: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def confusion(self) -> Array:
@@ -65,8 +69,12 @@ def recover(
     seed: int = 0,
     run_effect: RunEffect = "fixed",
     progress: Callable[[int, int], None] = lambda done, total: None,
+    analyse: Callable[[list[Patterns], Comparison], None] = lambda subjects, comparison: None,
 ) -> Recovery:
-    """Simulate studies from each model, and compare all models on each as a real analysis would."""
+    """Simulate studies from each model, and compare all models on each.
+
+    Each study is also handed to `analyse`: all of the first model, then all of the next.
+    """
     candidates = {name: m for name, m in models.items() if not isinstance(m, FreeModel)}
     moments = generating_moments(candidates)
     names = tuple(moments)
@@ -78,6 +86,7 @@ def recover(
         subjects = simulate_group(moments[names[index]], plan, rng, run_effect != "none")
         statistics = summarise(subjects, run_effect=run_effect)
         comparison = Comparison(statistics, candidates, fit_models(statistics, candidates))
+        analyse(subjects, comparison)
         evidence[index, simulation] = [comparison.evidence(name).mean() for name in names]
         if (winner := comparison.winner) and is_supported(comparison.log_bf(winner)):
             winners[index, simulation] = names.index(winner)

@@ -178,7 +178,7 @@ def summarise_subject(
     run_effect = _arguments.word("run_effect", run_effect, get_args(RunEffect))
     noise = _arguments.word("noise", noise, get_args(NoiseModel))
     if not set(patterns.conditions) <= set(conditions):
-        patterns = patterns.select(conditions)
+        patterns = patterns.select_rows(np.isin(patterns.condition, conditions))
     columns = np.array([conditions.index(name) for name in patterns.conditions], dtype=int)
     rows = tuple(columns[patterns.condition_index].tolist()), tuple(patterns.run_index.tolist())
     if noise == "first_level":

@@ -1,16 +1,13 @@
-"""What `repflow power` found: tables, a figure and a summary in words."""
+"""What `repflow power` found: a figure, and a summary in words."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from itertools import combinations, permutations, product
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from repflow.arrays import Array
-from repflow.io.tables import write_table
-from repflow.pcm.comparison import POSITIVE
 from repflow.pcm.power import Plan, Recovery
 from repflow.report.marks import short
 from repflow.report.section import save_figure
@@ -20,40 +17,10 @@ from repflow.report.style import panels
 CONFUSED = 0.1
 #: So are models whose predictions have a higher cosine than this.
 ALIKE = 0.99
-_PLAN = {
-    "subjects": "The number of subjects",
-    "runs": "The number of runs, each with every condition",
-    "voxels": "The number of independent voxels",
-    "signal": "The mean true distance between conditions over the noise variance of one estimate",
-    "simulations": "The number of simulated studies",
-    "generating": "The model that the data were simulated from",
-}
-_WINNERS = _PLAN | {
-    "winner": "The best model; `zero` where its mean or median log Bayes factor is under 1",
-    "share": "The share of the simulations with this winner",
-}
-_PAIRS = _PLAN | {
-    "rival": "Another model",
-    "similarity": "The cosine between the two predictions; at 1 no amount of data parts them",
-    "log_bf": "The generating model's mean log Bayes factor against the rival",
-    "power": "The share of the simulations in which that mean reached 1",
-}
 
 
-def save_power(folder: Path, recoveries: Mapping[Plan, Recovery], similarity: Array) -> None:
-    """Write `power.tsv`, `power_pairs.tsv`, and the figure as `power.png` and `power.svg`."""
-    winners, pairs = [], []
-    for plan, recovery in recoveries.items():
-        names, confusion, leads = recovery.models, recovery.confusion, recovery.leads
-        for a, b in product(range(len(names)), repeat=2):
-            row = asdict(plan) | {"simulations": leads.shape[1], "generating": names[a]}
-            winners.append(row | {"winner": names[b], "share": confusion[a, b]})
-            if a != b:
-                lead = leads[a, :, b]
-                values = names[b], similarity[a, b], lead.mean(), (lead >= POSITIVE).mean()
-                pairs.append(dict(zip(_PAIRS, (*row.values(), *values), strict=True)))
-    write_table(folder / "power.tsv", winners, _WINNERS)
-    write_table(folder / "power_pairs.tsv", pairs, _PAIRS)
+def draw_power(folder: Path, recoveries: Mapping[Plan, Recovery]) -> None:
+    """Write the figure as `power.png` and `power.svg`."""
     save_figure(_confusion_figure(recoveries), folder, "power")
 
 
@@ -72,15 +39,24 @@ def power_summary(recoveries: Mapping[Plan, Recovery], similarity: Array) -> Ite
                 f"(cosine {similarity[a, b]:.4f})."
             )
     for plan, recovery in recoveries.items():
-        confusion, width = recovery.confusion, max(map(len, names))
+        named, width = recovery.findings.get("named", recovery.confusion), max(map(len, names))
         yield f"\n{_title(plan)}:"
-        mistakes = [
-            pair for pair in permutations(range(len(names)), 2) if confusion[pair] > CONFUSED
-        ]
         for a, name in enumerate(names):
-            others = [f"{names[b]} in {confusion[a, b]:.0%}" for own, b in mistakes if own == a]
-            taken = f"; taken for {', '.join(others)}" if others else ""
-            yield f"  {name:<{width}}  recovered in {confusion[a, a]:4.0%}{taken}"
+            rates = [
+                f"{claim} in {own[a, a]:4.0%}"
+                for claim in ("explains", "leads")
+                if (own := recovery.findings.get(claim)) is not None and not np.isnan(own[a, a])
+                if claim == "explains" or len(names) > 2
+            ]
+            if len(names) > 2 or not recovery.findings:
+                rates.append(f"{'wins' if a else 'no winner'} in {named[a, a]:4.0%}")
+            rates += [
+                f"taken for {names[b]} in {named[a, b]:.0%}"
+                for b in range(1, len(names))
+                if b != a and named[a, b] > CONFUSED
+            ]
+            if rates:
+                yield f"  {name:<{width}}  {', '.join(rates)}"
         if recovery.unconverged:
             yield f"  A fit did not converge in {recovery.unconverged} simulations."
 
@@ -89,26 +65,42 @@ def _title(plan: Plan) -> str:
     return f"{plan.subjects} subjects, {plan.runs} runs, signal {plan.signal:g}"
 
 
+def _shown(recovery: Recovery) -> dict[str, Array]:
+    """The figure's columns, each with its share for every generating model."""
+    names = [short(name) for name in recovery.models]
+    named = recovery.findings.get("named", recovery.confusion)
+    labels = ["no winner", *(f"{name} wins" for name in names[1:])]
+    columns = list(zip(labels, named.T, strict=True)) if len(names) > 2 else []
+    if recovery.findings:
+        explains = zip(names, recovery.findings["explains"].T, strict=True)
+        columns += [(f"{name} explains", own) for name, own in explains if not np.isnan(own).all()]
+    return dict(columns or zip(labels, named.T, strict=True))
+
+
 def _confusion_figure(recoveries: Mapping[Plan, Recovery]) -> Figure:
-    names = [short(name) for name in next(iter(recoveries.values())).models]
-    side, margin = max(2.2, 0.3 * len(names)), 0.06 * max(map(len, names))
+    first = next(iter(recoveries.values()))
+    names, labels = [short(name) for name in first.models], list(_shown(first))
+    width, margin = max(2.2, 0.36 * len(labels)), 0.06 * max(map(len, labels))
     signals = len({plan.signal for plan in recoveries})
     columns = signals if signals > 1 else min(3, len(recoveries))
-    figure, all_axes = panels(len(recoveries), columns, side, side + 0.25, sharey=True)
-    figure.set_size_inches(figure.get_size_inches() + np.array([margin, 0.7 * margin + 0.3]))
+    figure, all_axes = panels(len(recoveries), columns, width, 0.36 * len(names) + 0.4, sharey=True)
+    figure.set_size_inches(figure.get_size_inches() + np.array([0.6 * margin, 0.7 * margin + 0.3]))
     for index, (axes, (plan, recovery)) in enumerate(
         zip(all_axes, recoveries.items(), strict=True)
     ):
-        axes.imshow(recovery.confusion, cmap="Blues", vmin=0, vmax=1)
-        for (row, column), share in np.ndenumerate(recovery.confusion):
+        shares = np.transpose(list(_shown(recovery).values()))
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+        for (row, column), share in np.ndenumerate(shares):
             colour = "white" if share > 0.55 else "black" if share else "#999999"
             axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color=colour)
-        axes.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
+        if 2 < len(names) < len(labels):
+            axes.axvline(len(names) - 0.5, color="white", linewidth=4)
+        axes.set_xticks(range(len(labels)), labels, rotation=40, ha="right", rotation_mode="anchor")
         axes.set_yticks(range(len(names)), names)
         lowest = index + columns >= len(recoveries)
         axes.tick_params(length=0, labelbottom=lowest)
         axes.spines[:].set_visible(False)
         axes.set_title(_title(plan), fontsize=8)
-        axes.set_xlabel("Winner (% of simulations)" * lowest)
+        axes.set_xlabel("Finding (% of simulations)" * lowest)
         axes.set_ylabel("Generating model" * (index % columns == 0))
     return figure
