@@ -90,7 +90,9 @@ def test_incomplete_runs_are_left_out_and_conditions_keep_the_order_given():
 def test_what_cannot_be_measured_is_nan_and_no_noise_is_no_obstacle():
     rng = np.random.default_rng(6)
     true = finger_code(1, rng, 50)
-    absent = measure_selectivity(measured(true, 1, rng, 4, FINGERS), ["1", "2", "9"])
+    patterns = measured(true, 1, rng, 4, FINGERS)
+    apart = patterns.select_rows((patterns.condition == "1") == (patterns.run == 0))
+    absent = measure_selectivity(apart, FINGERS)
     for result in (selectivity(0 * true, 0, rng), selectivity(true, 1, rng, runs=1), absent):
         assert result.selected == 0
         assert np.isnan([result.index, result.normalised, result.matched]).all()

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow._arguments import instance, number, whole
 from repflow.arrays import Array
+from repflow.errors import InputError
+from repflow.tuning._matrices import correlation_over
 from repflow.tuning.voxels import VoxelTest, selectivity_index
 
 #: Between the patterns of the five fingers, from the thumb on (Ejaz et al., 2015).
@@ -36,11 +39,35 @@ def expected_selectivity(
 
     Random patterns have exactly the second moment (K - 1) / K x signal x `correlation`. Perfect
     ones give each of K equal groups of voxels a response of sqrt(K x signal) to one condition.
-    `voxels` is rounded up to a multiple of K. Simulations that select no voxel are skipped.
+    Simulations that select no voxel are skipped.
 
     No single run is drawn: the test and the index depend only on the means over runs, which are
     normal, and the sum of squares about them, which is independent of those and chi-squared.
+
+    Parameters
+    ----------
+    signal, noise : float
+        Variances of one run's responses, in the same units.
+    voxels : int
+        It is rounded up to a multiple of K.
+    runs : int
+    correlation : (K, K)
+        Between the conditions' patterns under random tuning.
+    test : VoxelTest
+        How voxels are selected.
+    simulations, seed : int
+
+    Returns
+    -------
+    random, selective : float
+        From 1 / (K - 1) to 1; NaN if no simulation selects a voxel.
     """
+    signal, noise = number("signal", signal, 0), number("noise", noise, positive=True)
+    voxels, runs = whole("voxels", voxels, 1), whole("runs", runs, 2)
+    simulations, seed = whole("simulations", simulations, 1), whole("seed", seed)
+    correlation = correlation_over(correlation)
+    if not instance("test", test, VoxelTest).is_possible(len(correlation), runs):
+        raise InputError(f"{len(correlation)} conditions in {runs} `runs` allow no test of voxels.")
     conditions, rng = len(correlation), np.random.default_rng(seed)
     voxels = math.ceil(voxels / conditions) * conditions
     ratio = signal * runs / noise  # the noise of a mean is the unit

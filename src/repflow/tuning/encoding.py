@@ -8,13 +8,16 @@ the number of models.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
+from repflow._arguments import instance, word
 from repflow.arrays import Array
+from repflow.errors import InputError, listed
 from repflow.patterns import Patterns
 from repflow.pcm.levels import fit_spectrum
+from repflow.tuning._matrices import square_over
 from repflow.tuning.features import CEILING, JOINT, LINEAR_NONLINEAR, NULL, Design
 from repflow.tuning.gains import fit_jointly, scale_linear
 from repflow.tuning.prior import GroupPrior
@@ -74,9 +77,42 @@ class _Folds:
 def fit_encoding(patterns: Patterns, design: Design, G: Array) -> EncodingFit | None:
     """Fit the null model, the design's models and the ceiling, leaving out one run at a time.
 
-    `G` (K, K) is the prior second moment of `design.conditions`. None is returned when there
-    are no two runs of which one has two conditions.
+    Parameters
+    ----------
+    patterns : Patterns
+        Noise-normalised, with the runs' means kept. They may lack some of the conditions.
+    design : Design
+        From `build_design`.
+    G : (K, K)
+        The prior second moment, in any units. A data frame is matched by its labels, and an
+        array is in the order of `design.conditions`.
+
+    Returns
+    -------
+    EncodingFit or None
+        None when there are no two runs of which one has two conditions.
+
+    Examples
+    --------
+    >>> from repflow.tuning import build_design
+    >>> rng, chords = np.random.default_rng(0), ["1", "2", "3", "12", "13", "23"]
+    >>> design = build_design(chords, ["linear"])
+    >>> true = design.features["linear"] @ rng.normal(size=(3, 200))
+    >>> Y = np.tile(true, (4, 1)) + rng.normal(0, 0.3, (24, 200))
+    >>> fit = fit_encoding(Patterns(Y, chords * 4, sorted("abcd" * 6)), design, np.eye(6))
+    >>> round(fit.r_norm["linear"], 1)
+    1.0
     """
+    patterns, design = instance("patterns", patterns, Patterns), instance("design", design, Design)
+    if not set(patterns.conditions) & set(design.conditions):
+        raise InputError(
+            f"`patterns` have the conditions {listed(patterns.conditions)}, and `design` has "
+            f"{listed(design.conditions)}. Name them alike."
+        )
+    return _fit(patterns, design, square_over("G", G, design.conditions))
+
+
+def _fit(patterns: Patterns, design: Design, G: Array) -> EncodingFit | None:
     folds = _folds(patterns, design)
     if folds is None:
         return None
@@ -110,25 +146,52 @@ def fit_group(
     design: Design,
     prior: Prior = "group",
 ) -> Iterator[tuple[str, str, EncodingFit | None]]:
-    """Each subject's fit in each of its regions, as (subject, region, fit).
+    """Fit each subject in each of its regions, with a prior from the group.
 
-    A region's prior is the mean of the whole `group`, as in the paper, or of the `others`. The
-    fit is None without such a subject. `regions_of` is called twice for each subject, so that
-    only one need be in memory.
+    Parameters
+    ----------
+    subjects : names
+    regions_of : function
+        From a subject's name to its `Patterns` by region. It is called twice for each subject, so
+        that only one need be in memory.
+    design : Design
+        From `build_design`.
+    prior : {"group", "others"}
+        A region's prior is the mean second moment of everyone, as in the paper, or of all but the
+        subject that is fitted.
+
+    Returns
+    -------
+    iterator of (subject, region, EncodingFit or None)
+        None where there is no subject for the prior, or `fit_encoding` has too few runs.
     """
-    subjects, priors = list(subjects), dict[str, GroupPrior]()
+    design, prior = instance("design", design, Design), word("prior", prior, get_args(Prior))
+    if isinstance(subjects, str) or not isinstance(subjects, Iterable):
+        raise InputError("`subjects` must be a list of names.")
+    if not callable(regions_of):
+        raise InputError("`regions_of` must be a function of a subject's name, such as dict.get.")
+    subjects, priors, seen = list(subjects), dict[str, GroupPrior](), set[str]()
     for subject in subjects:
-        for region, patterns in regions_of(subject).items():
+        regions = regions_of(subject)
+        if not isinstance(regions, Mapping):
+            raise InputError(f"`regions_of` must give a dict of Patterns for '{subject}'.")
+        for region, patterns in regions.items():
             priors.setdefault(region, GroupPrior(design.conditions)).add(patterns)
+            seen.update(patterns.conditions)
+    if seen and not seen & set(design.conditions):
+        raise InputError(f"No subject has the conditions of `design`: {listed(design.conditions)}.")
     for subject in subjects:
         for region, patterns in regions_of(subject).items():
             G = priors[region].mean(without=patterns if prior == "others" else None)
-            yield subject, region, None if G is None else fit_encoding(patterns, design, G)
+            yield subject, region, None if G is None else _fit(patterns, design, G)
 
 
 def _folds(patterns: Patterns, design: Design) -> _Folds | None:
-    if not set(patterns.conditions) <= set(design.conditions):
-        patterns = patterns.select(design.conditions)
+    shared = set(patterns.conditions) & set(design.conditions)
+    if not shared:
+        return None
+    if len(shared) < len(patterns.conditions):
+        patterns = patterns.select(sorted(shared))
     size, runs = len(design.conditions), len(patterns.runs)
     if runs < 2:
         return None

@@ -4,14 +4,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repflow._arguments import flag, instance, labels, numbers
+from repflow._labels import axis_names, positions
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import elements_of
+from repflow.tuning._matrices import distinct
 
 NULL, CEILING = "null", "ceiling"
 LINEAR, PAIRS, LINEAR_NONLINEAR = "linear", "interaction2", "linear_nonlinear"
@@ -26,7 +30,7 @@ DEFAULT_MODELS = (LINEAR, PAIRS, LINEAR_NONLINEAR)
 
 @dataclass(frozen=True)
 class Design:
-    """Conditions, and the models to fit to them.
+    """Conditions, and the models to fit to them, as `build_design` gives them.
 
     Attributes
     ----------
@@ -74,27 +78,49 @@ def build_design(
 
     Parameters
     ----------
-    features
-        By model, a matrix with a row for each of `conditions`.
-    elements
+    conditions : K names
+    models : names
+        Any of ``linear``, ``interaction2`` to ``interaction9``, ``adjacent_pairs``,
+        ``nonadjacent_pairs``, ``linear_nonlinear`` and ``linear_nonlinear_joint``.
+    features : dict of (K, any), optional
+        By model. A data frame is matched by its index; an array is in the order of `conditions`.
+    elements : dict of lists, optional
         The elements of those conditions whose names do not list them as `135` or `a+b` do.
-    order
+    order : names, optional
         The elements in a row, which defines adjacency. Numbers need none: 2 is next to 1 and 3.
-    flat_null
-        The null model has one pattern for all conditions.
+    flat_null : bool
+        The null model has one pattern for all conditions, and not one for each size.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> build_design([1, 2, 3, 12, 13, 23], ["linear"]).ranks
+    {'null': 2, 'linear': 3, 'ceiling': 6}
     """
-    conditions, models = tuple(conditions), list(models)
-    members = {name: list((elements or {}).get(name) or elements_of(name)) for name in conditions}
-    if flat_null and set(WITH_GAINS) & set(models):
+    conditions, models = tuple(distinct("conditions", conditions)), labels("models", models)
+    if len(conditions) < 2:
+        raise InputError("`conditions` must be a list of at least two names.")
+    order = None if order is None else distinct("order", order)
+    named = {name: labels("elements", own) for name, own in _by_name("elements", elements).items()}
+    members = {name: named.get(name) or elements_of(name) for name in conditions}
+    if flag("flat_null", flat_null) and set(WITH_GAINS) & set(models):
         raise InputError(f"{LINEAR_NONLINEAR} needs the null model by size. Drop one of the two.")
     if models:
         _check_combinations(members)
     sets = [frozenset(own) for own in members.values()]
     matrices = {name: _built_in(name, sets, order) for name in models}
-    for name, given in (features or {}).items():
-        matrices[name] = _checked_features(name, given, len(conditions))
+    for name, given in _by_name("features", features).items():
+        matrices[name] = _checked_features(name, given, conditions)
     sizes = [1 if flat_null else len(own) for own in sets]
     return Design(conditions, np.array(sizes), matrices)
+
+
+def _by_name(argument: str, value: Any) -> dict[str, Any]:
+    given = {} if value is None else instance(argument, value, Mapping)  # type: ignore[type-abstract]
+    return dict(zip(labels(argument, list(given)), given.values(), strict=True))
 
 
 def _check_combinations(members: Mapping[str, Sequence[str]]) -> None:
@@ -102,8 +128,8 @@ def _check_combinations(members: Mapping[str, Sequence[str]]) -> None:
     for name, own in members.items():
         if len(set(own)) < len(own):
             raise InputError(f"The condition '{name}' repeats an element: {listed(own)}. {remedy}")
-    distinct = set(map(frozenset, members.values()))
-    if len(frozenset().union(*distinct)) == sum(map(len, distinct)):
+    sets = set(map(frozenset, members.values()))
+    if len(frozenset().union(*sets)) == sum(map(len, sets)):
         raise InputError(
             f"The conditions {listed(members)} are not different combinations of shared elements, "
             f"as 1, 2 and 12 are. {remedy}"
@@ -113,7 +139,7 @@ def _check_combinations(members: Mapping[str, Sequence[str]]) -> None:
 def _built_in(name: str, sets: Sequence[frozenset[str]], order: Sequence[str] | None) -> Array:
     """A column for each subset of elements: 1 in the conditions that contain it."""
     if name not in BUILT_IN:
-        raise InputError(f"There is no model '{name}'. {suggest(name, BUILT_IN)}")
+        raise InputError(f"There is no model '{name}' for `models`. {suggest(name, BUILT_IN)}")
     in_pairs = name in (ADJACENT, NONADJACENT)
     most = 2 if in_pairs else ORDERS.get(name, 1)
     terms = {
@@ -143,12 +169,18 @@ def _adjacency(present: Sequence[str], order: Sequence[str] | None) -> Callable[
     return lambda first, second: abs(places[first] - places[second]) == 1
 
 
-def _checked_features(name: str, given: ArrayLike, rows: int) -> Array:
+def _checked_features(name: str, given: ArrayLike, conditions: Sequence[str]) -> Array:
     if name in (*BUILT_IN, NULL, CEILING):
         raise InputError(f"'{name}' is a built-in model. Give your features another name.")
-    matrix = np.asarray(given, dtype=float)
-    if matrix.ndim != 2 or len(matrix) != rows or not np.isfinite(matrix).all():
-        raise InputError(f"The features of '{name}' must be finite, in {rows} rows of conditions.")
+    argument, rows = f"features['{name}']", len(conditions)
+    if hasattr(given, "to_frame"):
+        given = given.to_frame()
+    matrix = numbers(argument, given)
+    if names := axis_names(argument, given, "index"):
+        matrix = matrix[positions(names, conditions, f"`{argument}`")]
+    if matrix.ndim not in (1, 2) or len(matrix) != rows:
+        raise InputError(f"`{argument}` has the shape {matrix.shape}. Give {rows} rows.")
+    matrix = matrix.reshape(rows, -1)
     if not np.ptp(matrix, axis=0).any():
         raise InputError(
             f"No feature of '{name}' differs between the conditions, so it predicts no difference. "

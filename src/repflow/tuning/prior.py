@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from repflow._arguments import instance
 from repflow.arrays import Array
 from repflow.patterns import Patterns, second_moment
 from repflow.patterns.moments import aligned
 from repflow.pcm.models import nearest_moment
+from repflow.tuning._matrices import distinct
 
 
 class GroupPrior:
@@ -15,15 +17,21 @@ class GroupPrior:
 
     Each subject's is made positive semidefinite before averaging. That gives the mean full
     rank, as the published matrices have, so that the ceiling can fit any pattern.
+
+    Parameters
+    ----------
+    conditions : K names
+        The order of the mean's rows.
     """
 
     def __init__(self, conditions: Sequence[str]) -> None:
-        self.conditions = conditions
-        self._sum = np.zeros((len(conditions),) * 2)
+        self.conditions = tuple(distinct("conditions", conditions))
+        self._sum = np.zeros((len(self.conditions),) * 2)
         self._subjects = np.zeros(self._sum.shape, int)
 
     def add(self, patterns: Patterns) -> None:
-        own = self._moment(patterns)
+        """Add one subject's patterns."""
+        own = self._moment(instance("patterns", patterns, Patterns))
         self._sum += np.nan_to_num(own)
         self._subjects += np.isfinite(own)
 
@@ -31,7 +39,7 @@ class GroupPrior:
         """(K, K), leaving out a subject that was added; None if no subject is left."""
         total, subjects = self._sum, self._subjects
         if without is not None:
-            own = self._moment(without)
+            own = self._moment(instance("without", without, Patterns))
             total, subjects = total - np.nan_to_num(own), subjects - np.isfinite(own)
         if not subjects.any():
             return None

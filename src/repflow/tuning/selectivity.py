@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow._arguments import instance, whole
 from repflow.arrays import Array
-from repflow.errors import InputError
+from repflow.errors import InputError, suggest
 from repflow.patterns import Patterns
+from repflow.tuning._matrices import correlation_over, distinct
 from repflow.tuning.baselines import expected_selectivity
 from repflow.tuning.matched import matched_selectivity
 from repflow.tuning.voxels import VoxelTest, scaled_curves, selectivity_index
@@ -54,6 +56,11 @@ class Selectivity:
     matched_random: float = math.nan
     matched_selective: float = math.nan
 
+    @classmethod
+    def unmeasured(cls, runs: int, voxels: int, conditions: int) -> "Selectivity":
+        """That of a region without a selected voxel."""
+        return cls(runs, voxels, np.zeros(conditions, np.intp), np.full((conditions,) * 2, np.nan))
+
     @property
     def selected(self) -> int:
         return int(self.preferring.sum())
@@ -85,25 +92,50 @@ def measure_selectivity(
 
     Parameters
     ----------
-    patterns
+    patterns : Patterns
         Betas over each voxel's noise standard deviation. Multivariate normalisation mixes voxels.
-    correlation : (K, K)
-        Between the conditions' patterns under random tuning; None is the identity.
+    conditions : K names
+        Those of a tuning curve, at least three.
+    correlation : (K, K), optional
+        Between the conditions' patterns under random tuning; None is the identity. A data frame
+        is matched by its labels, and an array is in the order of `conditions`.
+    test : VoxelTest, optional
+        How voxels are selected.
+    simulations, seed : int
+        Of each baseline.
+
+    Returns
+    -------
+    Selectivity
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, (12, 90))
+    >>> patterns = Patterns(np.tile(np.eye(3), (4, 30)) + noise, [1, 2, 3] * 4, sorted("abcd" * 3))
+    >>> round(measure_selectivity(patterns, [1, 2, 3]).normalised, 1)
+    1.0
     """
-    size, test = len(conditions), test or VoxelTest()
+    patterns = instance("patterns", patterns, Patterns)
+    conditions = distinct("conditions", conditions)
+    simulations, seed = whole("simulations", simulations, 1), whole("seed", seed)
+    size, test = len(conditions), VoxelTest() if test is None else instance("test", test, VoxelTest)
     if size < FEWEST_CONDITIONS:
         raise InputError(f"Selectivity needs {FEWEST_CONDITIONS} conditions, not {size}.")
+    for name in conditions:
+        if name not in patterns.conditions:
+            hint = suggest(name, patterns.conditions)
+            raise InputError(f"`conditions` has '{name}', which the patterns lack. {hint}")
+    correlation = np.eye(size) if correlation is None else correlation_over(correlation, conditions)
     responses = _complete_runs(patterns, conditions)
     runs, curves = len(responses), np.full((size, size), np.nan)
     if not test.is_possible(size, runs) or not (selected := test.select(responses)).any():
-        return Selectivity(runs, patterns.n_voxels, np.zeros(size, np.intp), curves)
+        return Selectivity.unmeasured(runs, patterns.n_voxels, size)
     centred = responses[..., selected] - responses[..., selected].mean(axis=1, keepdims=True)
     means = centred.mean(axis=0)
     scaled, preferred = scaled_curves(means), means.argmax(axis=0)
     for condition in np.unique(preferred):
         curves[condition] = scaled[:, preferred == condition].mean(axis=1)
     signal, noise = signal_and_noise(centred)
-    correlation = np.eye(size) if correlation is None else correlation
     return Selectivity(
         runs,
         patterns.n_voxels,
@@ -137,7 +169,5 @@ def signal_and_noise(responses: Array) -> tuple[float, float]:
 def _complete_runs(patterns: Patterns, conditions: Sequence[str]) -> Array:
     """(runs, K, voxels) of the runs that have every condition."""
     own = patterns.select(conditions)
-    if len(own.conditions) < len(conditions):
-        return np.empty((0, len(conditions), patterns.n_voxels))
     order = [own.conditions.index(name) for name in conditions]
     return own.run_means()[(own.counts > 0).all(axis=1)][:, order]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
-from repflow.errors import InputError
+from repflow._arguments import number, word
 
 
 @dataclass(frozen=True)
@@ -17,16 +17,22 @@ class VoxelTest:
     For K conditions and M runs, F = [sum of squared means / (K - 1)] / [within-condition sum of
     squares / M / (KM - K - M)]. `differences` removes each run's mean first, as the manuscript
     did. `baseline` does not, as in the authors' revision, so a common response counts too.
+
+    Parameters
+    ----------
+    against : {"differences", "baseline"}
+    alpha : float
+        The test's level; 1 takes all voxels.
     """
 
     against: Literal["differences", "baseline"] = "differences"
     alpha: float = 0.05
 
     def __post_init__(self) -> None:
-        if self.against not in ("differences", "baseline") or not 0 < self.alpha <= 1:
-            raise InputError(
-                f"{self} is no test. Use differences or baseline, and an alpha above 0, up to 1."
-            )
+        vars(self).update(
+            against=word("against", self.against, ("differences", "baseline")),
+            alpha=number("alpha", self.alpha, most=1, positive=True),
+        )
 
     @staticmethod
     def is_possible(conditions: int, runs: int) -> bool:
@@ -62,6 +68,13 @@ def scaled_curves(means: NDArray[Any]) -> NDArray[Any]:
     """Tuning curves (K, ...) that run from 0, for the weakest response, to 1."""
     above = means - means.min(axis=0)
     return above / above.max(axis=0)
+
+
+def symmetric_index(conditions: int) -> float:
+    """The mean index of tuning curves that are as likely as their mirror images, as Gaussian ones
+    are: a curve's index and its negative's add up to K / (K - 1).
+    """
+    return conditions / (2 * (conditions - 1))
 
 
 def selectivity_index(means: NDArray[Any]) -> NDArray[Any]:
