@@ -1,6 +1,12 @@
-"""What normalised selectivity and encoding fits give for planted truth as the noise grows."""
+"""What selectivity and encoding models give for planted truth, and how often a false claim holds.
 
+Usage: validate_tuning.py [scales | sizes | selectivity | encoding] [studies of each situation]
+Real noise needs REPFLOW_REFERENCE.
+"""
+
+import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from repflow.tuning import build_design, fit_group, measure_selectivity
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from tuning import situations
 from tuning.obvious import CHORDS
 from tuning.planted import chord_code, finger_code, measured
 
@@ -57,7 +64,77 @@ def priors(rng: np.random.Generator) -> None:
                 print(f"{truth} | {subjects} | {prior} | {ceiling} | {linear}")
 
 
+def scales(_: int) -> None:
+    selectivity(np.random.default_rng(0))
+    priors(np.random.default_rng(0))
+
+
+def rates(label: str, study: partial, studies: int, false: list, true: tuple = ()) -> None:
+    counts = situations.held(study, studies)
+    for claim in false:
+        verdict = "" if situations.is_rare(counts[claim], studies) else " TOO OFTEN"
+        print(f"{label} | false {claim} | {counts[claim] / studies:.1%}{verdict}", flush=True)
+    for claim in true:
+        print(f"{label} | true {claim} | {counts[claim] / studies:.1%}", flush=True)
+
+
+def real_fingers() -> list[dict[str, np.ndarray]]:
+    folder = Path(os.environ.get("REPFLOW_REFERENCE", "")) / "data/finger7t"
+    return [dict(np.load(path)) for path in sorted(folder.glob("sub-*.npz"))]
+
+
+def size_claims(studies: int) -> None:
+    claims = ["activity_by_size", "distance_by_size"]
+    rates("unequal variances", partial(situations.size_study), studies, claims)
+
+
+def selectivity_claims(studies: int) -> None:
+    tuned, claim = situations.tuned_study, ["voxels_selective"]
+    for noise in ("white", "correlated"):
+        rates(f"{noise} noise", partial(tuned, share=0, size=0, noise=noise), studies, claim)
+    rates("random tuning", partial(tuned, share=0, size=0.35), studies, claim)
+    rates("half selective, weak", partial(tuned, share=0.5, size=0.25), 100, [], claim)
+    if real := real_fingers():
+        rates("real noise", partial(situations.real_selectivity_study, real=real), studies, claim)
+    sizes = {"strong": 0.7, "weak": 0.18}
+    pool = situations.selectivity_pool(np.random.default_rng(0), 400, sizes)
+    print((pool.selected / pool.voxels).groupby(pool.roi).mean().to_dict(), "selected")
+    for pair in (("strong", "weak"), ("weak", "strong")):
+        study = partial(situations.pooled_study, pool=pool, pair=pair)
+        rates(" above ".join(pair), study, studies, ["more_selective"])
+    study = partial(study, pair=("strong", "weak"), column="normalised")
+    print("the published test:", situations.held(study, 100)["more_selective"], "of 100")
+
+
+def encoding_claims(studies: int) -> None:
+    def study(features: np.ndarray, size: float, **options: object) -> partial:
+        return partial(situations.encoding_study, features=features, size=size, **options)
+
+    features, alone = situations.FEATURES, np.eye(len(situations.FOUR))
+    named = ["model_explains", "model_leads"]
+    every = [*named, "model_incomplete", "all_pairs_needed"]
+    rates("correlated noise", study(alone, 0, noise="correlated"), studies, every)
+    if real := real_fingers():
+        rates("real noise", partial(situations.real_encoding_study, real=real), studies, every[:3])
+    rates("equal distances", study(alone, 0.4), studies, named)
+    richer = [("model_leads", model) for model in situations.MODELS[1:]]
+    for size in (0.2, 2):
+        linear, true = study(features["linear"], size), [("model_leads", "linear")]
+        rates(f"linear, {size}", linear, studies, [*richer, *every[2:]], true)
+    rivals = study(features["interaction2"], 0.3, models=situations.MODELS[2:4])
+    rates("midway between two", rivals, studies, ["model_leads"])
+    wrong = [("model_leads", model) for model in situations.MODELS[:-1]]
+    pairs, true = study(features["interaction2"], 0.3), [("model_leads", "interaction2")]
+    rates("all pairs", pairs, studies // 2, wrong, true)
+
+
 if __name__ == "__main__":
+    parts = {
+        "scales": scales,
+        "sizes": size_claims,
+        "selectivity": selectivity_claims,
+        "encoding": encoding_claims,
+    }
     with threadpool_limits(1):
-        selectivity(np.random.default_rng(0))
-        priors(np.random.default_rng(0))
+        for name in sys.argv[1:2] or parts:
+            parts[name](int(sys.argv[2]) if len(sys.argv) > 2 else 1000)

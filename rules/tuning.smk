@@ -12,7 +12,7 @@ rule size_effects:
         table=rules.distances.output.table,
     output:
         tests="group/task-{task}_size_tests.tsv",
-        section="figures/task-{task}_size_effects.json",
+        findings="group/task-{task}_size_findings.tsv",
     log:
         "logs/size_effects/task-{task}.log",
     conda:
@@ -21,7 +21,7 @@ rule size_effects:
         mem_mb=study.memory(),
         runtime=study.minutes(),
     params:
-        recipe=study.recipe("size_effects"),
+        recipe=study.recipe("size_effects", given=tuning_caveats),
     script:
         "../scripts/tuning/size_effects.py"
 
@@ -33,7 +33,7 @@ rule selectivity:
         table="group/task-{task}_selectivity.tsv",
         curves="group/task-{task}_tuning_curves.tsv",
         tests="group/task-{task}_selectivity_tests.tsv",
-        section="figures/task-{task}_selectivity.json",
+        findings="group/task-{task}_selectivity_findings.tsv",
     log:
         "logs/selectivity/task-{task}.log",
     conda:
@@ -45,7 +45,7 @@ rule selectivity:
         recipe=study.recipe(
             "selectivity",
             settings=["selectivity"],
-            given=lambda w: tuning_given("selectivity")(w) | {"ready": study.kind == "patterns"},
+            given=lambda w: tuning_given("selectivity")(w) | tuning_caveats(w),
         ),
     script:
         "../scripts/tuning/selectivity.py"
@@ -58,7 +58,7 @@ rule encoding:
         table="group/task-{task}_encoding.tsv",
         gains="group/task-{task}_encoding_gains.tsv",
         tests="group/task-{task}_encoding_tests.tsv",
-        section="figures/task-{task}_encoding.json",
+        findings="group/task-{task}_encoding_findings.tsv",
     log:
         "logs/encoding/task-{task}.log",
     conda:
@@ -67,9 +67,13 @@ rule encoding:
         mem_mb=study.memory(
             lambda size: 4 * roi_pattern_bytes(size) + 1000 * size.runs * size.conditions**2
         ),
-        runtime=study.minutes(lambda size: 2 * size.subjects),
+        runtime=study.minutes(lambda size: 4 * size.subjects),
     params:
-        recipe=study.recipe("encoding", settings=["encoding"], given=tuning_given("encoding")),
+        recipe=study.recipe(
+            "encoding",
+            settings=["encoding"],
+            given=lambda w: tuning_given("encoding")(w) | tuning_caveats(w),
+        ),
     script:
         "../scripts/tuning/encoding.py"
 
@@ -115,13 +119,47 @@ rule encoding_tessels:
         "../scripts/tuning/encoding_tessels.py"
 
 
-if study.kind in ("bids", "patterns"):
-    for _rule, _wanted in (
-        (rules.size_effects, settings.distances.sets == "by_length"),
-        (rules.selectivity, settings.selectivity),
-        (rules.encoding, settings.encoding),
-    ):
-        if _wanted:
-            study.want("further", group=_rule.output, sections=[_rule.output.section])
+#: For each section that is wanted, the tables that it shows. The findings come last.
+TUNING_TABLES = {
+    name: list(tables)
+    for name, wanted, tables in (
+        (
+            "size_effects",
+            settings.distances.sets == "by_length",
+            [rules.distances.output.table, *rules.size_effects.output],
+        ),
+        ("selectivity", settings.selectivity, rules.selectivity.output),
+        ("encoding", settings.encoding, rules.encoding.output),
+    )
+    if wanted
+}
+
+if TUNING_TABLES and study.kind in ("bids", "patterns"):
+
+    rule tuning_section:
+        input:
+            **TUNING_TABLES,
+        output:
+            **{name: "figures/task-{task}_" + name + ".json" for name in TUNING_TABLES},
+        log:
+            "logs/tuning_section/task-{task}.log",
+        conda:
+            "../envs/figures.yaml"
+        resources:
+            mem_mb=study.memory(),
+            runtime=study.minutes(),
+        params:
+            recipe=study.recipe(
+                "tuning_section", settings=["selectivity", "encoding"], given=tuning_drawn
+            ),
+        script:
+            "../scripts/tuning/tuning_section.py"
+
+    study.want(
+        "further",
+        group=[path for tables in TUNING_TABLES.values() for path in tables],
+        sections=rules.tuning_section.output,
+        findings=[tables[-1] for tables in TUNING_TABLES.values()],
+    )
     if settings.encoding and settings.tessels and study.kind == "bids":
         study.want("further", group=[rules.encoding_tessels.output.table])

@@ -5,6 +5,16 @@ def tuning_given(key):
     return lambda w: roi_subjects(w) | study.found["tuning"][key][w.task]
 
 
+def tuning_caveats(wildcards):
+    repeating = study.found.get("glm", {}).get("same_order", {})
+    return {"same_order": bool(repeating.get(wildcards.task))}
+
+
+def tuning_drawn(wildcards):
+    found = {key: tasks[wildcards.task] for key, tasks in study.found["tuning"].items()}
+    return found | {"ready": study.kind == "patterns"}
+
+
 def tuning_tessel_voxels(size):
     """An upper estimate: with a threshold on the distance, few tessels are left."""
     return size.voxels * (0.05 if settings.tessels.min_distance else 0.3)

@@ -35,9 +35,12 @@ CALLS = [
         {"models": ["short"]},
     ),
     Call(
-        tuning.expected_selectivity, {"signal": 1.0, "noise": 2.0, "voxels": 9, "runs": 4} | SIMULATED
+        tuning.expected_selectivity,
+        {"signal": 1.0, "noise": 2.0, "voxels": 9, "runs": 4} | SIMULATED,
     ),
-    Call(tuning.measure_selectivity, {"patterns": FINGERS, "conditions": list("12345")} | SIMULATED),
+    Call(
+        tuning.measure_selectivity, {"patterns": FINGERS, "conditions": list("12345")} | SIMULATED
+    ),
     Call(tuning.fit_encoding, {"patterns": CHORDS, "design": DESIGN, "G": G}),
     Call(
         tuning.fit_group,

@@ -6,6 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from repflow.analyses.encoding import design_for
+from repflow.analyses.selectivity import (
+    FINGERS,
+    INDEPENDENT,
+    correlation_source,
+    named_correlation,
+    single_elements,
+)
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey
@@ -14,11 +22,9 @@ from repflow.patterns.data import ordered
 from repflow.patterns.sets import elements_of
 from repflow.pcm.models import checked_moment
 from repflow.settings.tuning import Encoding
-from repflow.tuning import FINGER_CORRELATION, Design, build_design
-from repflow.tuning.features import DEFAULT_MODELS
+from repflow.tuning import Design
 from repflow.tuning.selectivity import FEWEST_CONDITIONS
 
-FINGERS, INDEPENDENT = "fingers", "independent"
 _FEWEST_FOR_GROUP_PRIOR = 5
 
 
@@ -46,15 +52,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
 
 def design_of(settings: Encoding, conditions: Sequence[str], tables: Mapping[str, Path]) -> Design:
     """The models that the config asks for."""
-    default = () if tables else DEFAULT_MODELS
-    return build_design(
-        conditions,
-        default if settings.models is None else settings.models,
-        {name: read_features([path], conditions)[0] for name, path in tables.items()},
-        settings.elements,
-        settings.order,
-        flat_null=settings.null_model == "flat",
-    )
+    features = {name: read_features([path], conditions)[0] for name, path in tables.items()}
+    return design_for(settings, conditions, features)
 
 
 def correlation_of(source: str | Path, conditions: Sequence[str]) -> Array:
@@ -64,28 +63,21 @@ def correlation_of(source: str | Path, conditions: Sequence[str]) -> Array:
         if np.ptp(moment) == 0:
             raise InputError(f"{source} makes all conditions alike. Give their correlations.")
         return moment
-    if source == FINGERS and len(conditions) != len(FINGER_CORRELATION):
-        raise InputError(
-            f"correlation: {FINGERS} is for five conditions, from the thumb on, not for "
-            f"{listed(conditions)}. Write {INDEPENDENT}, or give a table."
-        )
-    return FINGER_CORRELATION if source == FINGERS else np.eye(len(conditions))
+    return named_correlation(source, conditions)
 
 
 def _selectivity(survey: StudySurvey, task: str) -> dict[str, Any]:
     settings, known = survey.settings.selectivity, survey.conditions(task)
     assert settings
     elements = survey.settings.encoding.elements if survey.settings.encoding else {}
-    single = [name for name in known if len(elements.get(name) or elements_of(name)) == 1]
+    single = single_elements(known, elements)
     conditions = _checked(settings.conditions or single, known, "conditions")
     if len(conditions) < FEWEST_CONDITIONS:
         raise InputError(
             f"A tuning curve needs {FEWEST_CONDITIONS} conditions, and those with one element are "
             f"{listed(single)}. List others under `conditions`."
         )
-    source: str | Path = settings.correlation or (
-        FINGERS if conditions == list("12345") else INDEPENDENT
-    )
+    source: str | Path = correlation_source(settings, conditions)
     if source not in (FINGERS, INDEPENDENT):
         source = survey.path(str(source))
     elif source == FINGERS and not settings.conditions and not "".join(conditions).isdecimal():
@@ -95,6 +87,9 @@ def _selectivity(survey: StudySurvey, task: str) -> dict[str, Any]:
         )
     correlation_of(source, conditions)
     _check_roi(survey, settings.most_selective, "most_selective")
+    for pair in settings.planned:
+        for name in pair:
+            _check_roi(survey, name, "a name in planned")
     return {"conditions": conditions, "correlation": source}
 
 

@@ -1,18 +1,20 @@
-"""The tables of encoding models, for ROIs and for tessels, and of the tests on them."""
+"""The tables of encoding models and selectivity, and of the tests on them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from pathlib import Path
 
-from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.patterns import read_patterns
-from repflow.io.tables import write_table
-from repflow.stats import TEST_COLUMNS
-from repflow.tuning import Design, EncodingFit, fit_group
-from repflow.tuning.encoding import Prior
-from repflow.tuning.group import Scores
+import numpy as np
+import pandas as pd
 
-#: By subject and region; None where nothing could be fitted.
-Fits = dict[tuple[str, str], EncodingFit | None]
+from repflow.io.columns import SUBJECT_COLUMN
+from repflow.io.patterns import Scale, read_patterns
+from repflow.ordering import natural_order
+from repflow.patterns import Patterns
+from repflow.patterns.sets import ALL
+from repflow.stats import TEST_COLUMNS, Result
+from repflow.tuning import Selectivity
+from repflow.tuning.group import Contrast, Scores, Tests
 
 KEYS = {**SUBJECT_COLUMN, "roi": "The region of interest, or the tessel"}
 ENCODING_COLUMNS = KEYS | {
@@ -25,30 +27,22 @@ ENCODING_COLUMNS = KEYS | {
 }
 
 
-def fit_files(
-    files: Mapping[str, Path], design: Design, prior: Prior, progress: Callable[[int, int], None]
-) -> Fits:
-    """Fit every region in each subject's file of patterns."""
-    fits, done = {}, set()
-    for subject, roi, fit in fit_group(files, lambda s: read_patterns(files[s]), design, prior):
-        fits[subject, roi] = fit
-        done.add(subject)
-        progress(len(done), len(files))
-    return fits
+class PatternFiles(Mapping[str, dict[str, Patterns]]):
+    """Subjects' patterns by region. They are read on each access, so one is in memory at a time."""
 
+    def __init__(
+        self, subjects: Iterable[str], paths: Iterable[Path], scale: Scale = "normalised"
+    ) -> None:
+        self._paths, self._scale = dict(zip(subjects, paths, strict=True)), scale
 
-def write_encoding(path: Path, fits: Fits, design: Design, prior: Prior) -> Scores:
-    """Write the table, and return its normalised fits."""
-    rows = []
-    for (subject, roi), fit in fits.items():
-        numbers = {name: getattr(fit, name, {}) for name in ("r", "r_norm", "signal", "noise")}
-        rows += [
-            {"subject": subject, "roi": roi, "model": model, "prior": prior}
-            | {name: by_model.get(model, float("nan")) for name, by_model in numbers.items()}
-            for model in design.models
-        ]
-    write_table(path, rows, ENCODING_COLUMNS)
-    return Scores.of((row["subject"], row["roi"], row["model"], row["r_norm"]) for row in rows)
+    def __getitem__(self, subject: str) -> dict[str, Patterns]:
+        return read_patterns(self._paths[subject], self._scale)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
 
 
 def contrast_columns(level: str, meaning: str) -> dict[str, str]:
@@ -60,3 +54,52 @@ def contrast_columns(level: str, meaning: str) -> dict[str, str]:
         level: meaning,
         f"other_{level}": f"The {level} that is subtracted from it",
     } | TEST_COLUMNS
+
+
+def scores_in(table: pd.DataFrame, level: str, value: str) -> Scores:
+    """A table's column `value` by subject, ROI and its column `level`."""
+    columns = (table[name].tolist() for name in ("subject", "roi", level, value))
+    return Scores.of(zip(*columns, strict=True))
+
+
+def wide_scores_in(table: pd.DataFrame, levels: Iterable[str]) -> Scores:
+    """From a table with a column for each level."""
+    keys = list(zip(table.subject, table.roi, strict=True))
+    return Scores.of(
+        (*key, level, value)
+        for level in levels
+        for key, value in zip(keys, table[level], strict=True)
+    )
+
+
+def size_scores_in(distances: pd.DataFrame, measure: str) -> Scores:
+    """From the table of distances, whose sets are numbers of elements."""
+    sized = distances[distances["set"] != ALL].astype({"set": str})
+    order = sorted(range(len(sized)), key=lambda row: natural_order(sized["set"].iloc[row]))
+    return scores_in(sized.iloc[order], "set", measure).known()
+
+
+def tests_in(table: pd.DataFrame, level: str) -> Tests:
+    """The tests in a table with `contrast_columns`."""
+    tests = {}
+    for row in table.to_dict("records"):
+        names = (row.get(key.replace("level", level)) for key in Contrast._fields[1:])
+        effect = row["effect"].replace(level, "level")
+        contrast = Contrast(effect, *(None if pd.isna(name) else name for name in names))
+        tests[contrast] = Result(**{column: row[column] for column in TEST_COLUMNS})
+    return tests
+
+
+def selectivity_in(table: pd.DataFrame, curves: pd.DataFrame) -> dict[tuple[str, str], Selectivity]:
+    """By subject and ROI, from the tables of selectivity and of tuning curves."""
+    size, numbers = curves.condition.nunique(), [f.name for f in fields(Selectivity)]
+    preferring, responses = (
+        np.reshape(curves[column].to_numpy(), (len(table), size, size))
+        for column in ("voxels", "response")
+    )
+    return {
+        (row["subject"], row["roi"]): Selectivity(
+            preferring=counts[:, 0], curves=own, **{n: row[n] for n in numbers if n in row}
+        )
+        for row, counts, own in zip(table.to_dict("records"), preferring, responses, strict=True)
+    }

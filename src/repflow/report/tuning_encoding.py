@@ -6,30 +6,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from repflow.errors import listed
-from repflow.report.marks import line_colours
-from repflow.report.patterns_sets import ALPHA, strongest
-from repflow.report.section import Section
-from repflow.report.tuning_figures import (
-    fits_figure,
-    gains_figure,
-    mark_lower,
-)
+from repflow.report.marks import line_colours, marked_p
+from repflow.report.patterns_sets import strongest
+from repflow.report.section import FINDING_KEYS, Section
+from repflow.report.tuning_figures import fits_figure, gains_figure, mark_lower
 from repflow.settings.tuning import Encoding
 from repflow.stats import Result, mean_and_error
 from repflow.tuning import Design
 from repflow.tuning.features import (
     ADJACENT,
     CEILING,
-    JOINT,
     LINEAR,
     LINEAR_NONLINEAR,
     NONADJACENT,
     NULL,
-    ORDERS,
     PAIRS,
     WITH_GAINS,
+    model_title,
 )
 from repflow.tuning.group import Contrast, Scores, Tests
 
@@ -39,39 +35,33 @@ ARBUCKLE = (
     "doi:10.1523/JNEUROSCI.2152-21.2022."
 )
 MEANS = "Points are means over subjects, with standard errors."
-# More verdicts than this would crowd the other findings out of the report's opening.
-_MOST_FINDINGS = 8
-# In clean data even a true model is significantly below the ceiling, by a trivial amount.
-_NEGLIGIBLE = 0.01
-# With few subjects even a poor model is not significantly below it.
-_LEAST_COMPLETE = 0.9
-_TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
-    LINEAR: "linear",
-    LINEAR_NONLINEAR: "linear-nonlinear",
-    JOINT: "linear-nonlinear, joint",
-    ADJACENT: "adjacent pairs",
-    NONADJACENT: "non-adjacent pairs",
-}
+#: For a section that is given no findings, and so claims nothing.
+NO_FINDINGS = pd.DataFrame(columns=[*FINDING_KEYS, "holds", "p_corrected"])
 _PRIORS = {
     "group": "of all subjects, the tested one included",
     "others": "of all subjects but the tested one",
 }
 
 
-def model_title(name: str) -> str:
-    return _TITLES.get(name, name)
-
-
-def _is_positive(difference: Result) -> bool:
-    return difference.estimate > 0 and difference.p < ALPHA
+def answer(findings: pd.DataFrame, **where: str) -> bool | None:
+    """Whether the finding with these keys holds; None if it was not tested."""
+    own = findings.holds[(findings[list(where)] == pd.Series(where)).all(axis=1)].dropna()
+    return bool(own.iloc[0]) if len(own) else None
 
 
 class EncodingSection(Section):
     def __init__(
-        self, path: Path, design: Design, scores: Scores, tests: Tests, settings: Encoding
+        self,
+        path: Path,
+        design: Design,
+        scores: Scores,
+        tests: Tests,
+        settings: Encoding,
+        findings: pd.DataFrame = NO_FINDINGS,
     ) -> None:
         super().__init__(path, "Encoding models")
-        self.scores, self.tests, self.settings = scores, tests, settings
+        self.scores, self.tests, self.settings, self.findings = scores, tests, settings, findings
+        self.answers(findings)
         # The gains are a few numbers, where each other step adds whole patterns.
         self.models = sorted(design.features, key=lambda m: (design.ranks[m], m in WITH_GAINS))
         counts = np.isfinite(scores.values).sum(axis=(0, 2))
@@ -87,7 +77,11 @@ class EncodingSection(Section):
             "fitted by maximum likelihood. The correlation of the predicted with the left-out "
             f"patterns was normalised between a null model, with one pattern for {null}, and a "
             "ceiling, with one for each condition. Fits were compared by repeated-measures ANOVAs "
-            "and two-sided paired t tests.",
+            "and two-sided paired t tests. Conclusions rest on one-sided t tests over subjects, "
+            "corrected by Holm's method. A model explains if the cross-validated variance of its "
+            "dimensions exceeds that of the others. It leads if it also predicts better than each "
+            "model that does not contain it, under a prior from the other subjects, with p "
+            "multiplied by the number of models.",
             [ARBUCKLE],
         )
 
@@ -99,11 +93,8 @@ class EncodingSection(Section):
             * (self.settings.prior == "group")
         )
         if not self.scores.rois:
-            self.finding("In no ROI does the ceiling predict better than the null encoding model.")
+            self.finding("No fit can be normalised: the ceiling never beats the null model.")
             return
-        tell = self.finding if len(self.shown) <= _MOST_FINDINGS else self.note
-        for roi in self.shown:
-            tell(self._verdict(roi))
         shown, by_adjacency = self.scores.select(self.shown), (ADJACENT, NONADJACENT)
         apart = [m for m in self.models if m in by_adjacency and PAIRS in self.models]
         main = {m: model_title(m) for m in self.models if m not in apart}
@@ -117,22 +108,9 @@ class EncodingSection(Section):
         if apart:
             self._add_adjacency(shown, apart, table)
         self.table(
-            (
-                {
-                    "ROI": roi,
-                    "Model": model_title(model),
-                    "Subjects": self._difference(CEILING, model, roi).n,
-                    "Fit": self._fit(model, roi)[0],
-                    "SE": self._fit(model, roi)[1],
-                    "Against the null": str(self._difference(model, NULL, roi)),
-                    "p against the ceiling": self._difference(CEILING, model, roi).p,
-                }
-                for roi in self.scores.rois
-                for model in self.models
-            ),
-            "Normalised fits. The tests against the ceiling are left uncorrected, since a "
-            "correction would make it easier for a model to pass as complete. A fit of "
-            f"{1 - _NEGLIGIBLE} or more counts as reaching the ceiling.",
+            (self._row(roi, model) for roi in self.scores.rois for model in self.models),
+            "Normalised fits, the paper's tests of them, and in the last three columns the "
+            "findings. Those compare raw fits under the prior of the other subjects.",
             tests_table,
         )
         self._add_anovas(tests_table)
@@ -155,15 +133,21 @@ class EncodingSection(Section):
     def _add_adjacency(self, shown: Scores, models: list[str], table: Path) -> None:
         titles = {PAIRS: "all pairs"} | {model: model_title(model) for model in models}
         figure, axes = fits_figure(shown, titles, whole_scale=False)
-        differences = {m: [self._difference(PAIRS, m, roi) for roi in shown.rois] for m in models}
-        lower = {m: list(map(_is_positive, differences[m])) for m in models}
+        lower = {
+            m: np.isfinite(marked_p(self.findings, shown.rois, claim="all_pairs_needed", rival=m))
+            for m in models
+        }
         colours = dict(zip(shown.levels[1:], line_colours(len(self.models)), strict=False))
-        mark_lower(axes, lower, [colours[model] for model in models])
+        mark_lower(
+            axes,
+            {m: own.tolist() for m, own in lower.items()},
+            [colours[model] for model in models],
+        )
         self.figure(
             "adjacency",
             figure,
             f"Interactions of all pairs of elements, and of some. {MEANS} A star marks a fit below "
-            f"that of all pairs (two-sided paired t test, p < {ALPHA}, uncorrected).",
+            "that of all pairs (one-sided t test, corrected p < 0.05).",
             table,
         )
 
@@ -180,39 +164,36 @@ class EncodingSection(Section):
                 {
                     "Models": " and ".join(map(model_title, pair)),
                     "Model": str(self.tests[found]),
+                    "ROI": self.tests.get(found._replace(effect="roi_main")),
                     "ROI x model": str(self.tests[found._replace(effect="roi x level")]),
                 }
                 for pair in steps
                 for order in (pair, pair[::-1])
                 if (found := Contrast("level", None, None, *order)) in self.tests
             ),
-            "Two-way repeated-measures ANOVAs of the normalised fits.",
+            "The paper's two-way repeated-measures ANOVAs of the normalised fits, uncorrected.",
             tests_table,
         )
 
-    def _verdict(self, roi: str) -> str:
-        fits = {model: self._fit(model, roi)[0] for model in self.models}
-        shares = {model: f"{model_title(model)} ({fit:.0%})" for model, fit in fits.items()}
-        gains = {model: self._difference(model, NULL, roi) for model in fits}
-        shortfalls = {model: self._difference(CEILING, model, roi) for model in fits}
-        for model, fit in fits.items():
-            tested = not np.isnan(gains[model].p)
-            if tested and not _is_positive(gains[model]):
-                continue
-            near = fit >= 1 - _NEGLIGIBLE
-            if near or (tested and fit >= _LEAST_COMPLETE and not _is_positive(shortfalls[model])):
-                how = "reaches" if near else "is not significantly below"
-                return (
-                    f"In {roi}, the simplest encoding model that {how} the ceiling is "
-                    f"{shares[model]}."
-                )
-        best = max(fits, key=fits.__getitem__)
-        lead = f"In {roi}, the best encoding model is {shares[best]}"
-        if np.isnan(gains[best].p):
-            return f"{lead}, where the null model is 0% and the ceiling 100%."
-        if not _is_positive(gains[best]):
-            return f"{lead}, which does not beat the null model significantly ({gains[best]})."
-        return f"{lead}. Against the ceiling: {shortfalls[best]}."
+    def _row(self, roi: str, model: str) -> dict[str, Any]:
+        fit, error = self._fit(model, roi)
+        shortfall = self._difference(CEILING, model, roi)
+        explains, incomplete, leads = (
+            answer(self.findings, roi=roi, model=model, claim=f"model_{claim}")
+            for claim in ("explains", "incomplete", "leads")
+        )
+        return {
+            "ROI": roi,
+            "Model": model_title(model),
+            "Subjects": shortfall.n,
+            "Fit": fit,
+            "SE": error,
+            "Against the null": str(self._difference(model, NULL, roi)),
+            "p against the ceiling": shortfall.p,
+            "Explains": explains,
+            "Below the ceiling": incomplete,
+            "Leads": leads or "",
+        }
 
     def _fit(self, model: str, roi: str) -> tuple[float, float]:
         return mean_and_error(self.scores.level(model)[:, self.scores.rois.index(roi)])

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from repflow.errors import listed
-from repflow.report.patterns_sets import ALPHA, significant_regions, strongest, was_tested
+from repflow.report.patterns_sets import strongest
 from repflow.report.section import Section
-from repflow.report.tuning_encoding import ARBUCKLE, MEANS
+from repflow.report.tuning_encoding import ARBUCKLE, MEANS, NO_FINDINGS, answer
 from repflow.report.tuning_figures import curves_figure, selectivity_figure
 from repflow.settings.tuning import Selectivity as Settings
 from repflow.stats import mean_and_error
@@ -22,6 +23,12 @@ EJAZ = (
 )
 # Below this share of selected voxels, perfect tuning is normalised to less than 0.9.
 _SAFE_SHARE = 0.7
+_SELECTION = {
+    "index": "Selected voxels",
+    "unselected_index": "All voxels",
+    "random": "Random tuning, selected",
+    "unselected_random": "Random tuning, all",
+}
 _VOXEL_TESTS = {"differences": "between the conditions", "baseline": "from the baseline"}
 _CORRELATIONS = {
     "fingers": "correlated as the fingers' are (Ejaz et al., 2015)",
@@ -39,9 +46,11 @@ class SelectivitySection(Section):
         scores: Scores,
         tests: Tests,
         settings: Settings,
+        findings: pd.DataFrame = NO_FINDINGS,
     ) -> None:
         super().__init__(path, "Selectivity")
-        self.scores, self.tests, self.settings = scores, tests, settings
+        self.scores, self.tests, self.settings, self.findings = scores, tests, settings, findings
+        self.answers(findings)
         self.results: dict[str, list[Selectivity]] = {}
         for (_, roi), result in results.items():
             self.results.setdefault(roi, []).append(result)
@@ -64,10 +73,10 @@ class SelectivitySection(Section):
 
     def add_indices(self, table: Path, tests_table: Path) -> None:
         if rois := [roi for roi in self.shown if roi in self.scores.rois]:
-            self._add_findings()
+            self._describe()
             self._add_figure(rois, table)
         else:
-            self.finding("In no ROI is there enough signal to measure voxels' selectivity.")
+            self.finding("In no ROI is there enough signal to normalise voxels' selectivity.")
         if weak := [roi for roi, share in self.shares.items() if share < _SAFE_SHARE]:
             self.note(
                 f"Under {_SAFE_SHARE:.0%} of the voxels were selected in {listed(weak)}. There the "
@@ -82,9 +91,33 @@ class SelectivitySection(Section):
                     for name in ("index", "random", "selective", *MEASURES)
                 }
                 | {"Normalised above 0": self.tests.get(Contrast("mean", roi, level="normalised"))}
+                | {"Selective (finding)": answer(self.findings, roi=roi, claim="voxels_selective")}
                 for roi, own in self.results.items()
             ),
-            "Means over subjects. The test is corrected over ROIs.",
+            "Means over subjects, the paper's test, and the finding.",
+            tests_table,
+        )
+        self.table(
+            (
+                {"ROI": roi}
+                | {
+                    heading: mean_and_error([getattr(each, name) for each in own])[0]
+                    for name, heading in _SELECTION.items()
+                }
+                for roi, own in self.results.items()
+            ),
+            "The index with and without the selection of voxels. Under random tuning, selection "
+            "leaves it as it is.",
+            table,
+        )
+        self.table(
+            (
+                {"ROI": c.roi, "Against": c.other_roi, "Baselines": MEASURES[c.level], "Test": test}
+                for c, test in self.tests.items()
+                if c.other_roi and c.level and test.alternative == "greater"
+            ),
+            "The planned one-sided tests between ROIs. Only those by the matched baselines enter "
+            "the findings.",
             tests_table,
         )
 
@@ -99,39 +132,34 @@ class SelectivitySection(Section):
             f"normalised between the means of {settings.simulations:,} simulations each of random "
             f"tuning, with patterns {patterns}, and of perfect tuning, at the selected voxels' "
             "signal and noise. A second, matched normalisation gave the simulated voxels the "
-            "distribution of strengths estimated from all voxels.",
+            "distribution of strengths estimated from all voxels. Conclusions rest on one-sided t "
+            "tests over subjects, corrected by Holm's method: of the raw index against its value "
+            "under random tuning, and of the matched one between ROIs.",
             [ARBUCKLE, *[EJAZ] * (correlation == "fingers")],
         )
 
-    def _add_findings(self) -> None:
+    def _describe(self) -> None:
         for measure in self.scores.levels:
-            baselines = MEASURES[measure].lower()
-            results = {r: self.tests[Contrast("mean", r, level=measure)] for r in self.scores.rois}
-            means = listed(f"{result.estimate:.2f} in {roi}" for roi, result in results.items())
-            sentence = f"From random (0) to perfect tuning (1) by the {baselines}, selectivity is"
-            tested = was_tested(results) and f" It is above 0 {significant_regions(results)}."
-            self.finding(f"{sentence} {means}.{tested or ''}")
+            means = zip(
+                self.scores.rois, mean_and_error(self.scores.level(measure))[0], strict=True
+            )
+            self.note(
+                f"From random (0) to perfect tuning (1) by the {MEASURES[measure].lower()}, mean "
+                f"selectivity is {listed(f'{mean:.2f} in {roi}' for roi, mean in means)}."
+            )
 
     def _add_figure(self, rois: list[str], table: Path) -> None:
-        reference = self.settings.most_selective
-        differing = {
-            measure: [
-                (reference, roi)
-                for roi in rois
-                if reference in rois
-                and roi != reference
-                and self.tests[Contrast("roi", reference, roi, measure)].p < ALPHA
-            ]
-            for measure in self.scores.levels
-        }
+        held = self.findings[(self.findings.claim == "more_selective") & (self.findings.holds == 1)]
+        pairs = [pair for pair in zip(held.roi, held.rival, strict=True) if set(pair) <= set(rois)]
+        differing = {"normalised": [], "matched": pairs}
         lines = (
-            f" Lines on top join {reference} to the ROIs that it exceeds (one-sided paired t test, "
-            f"p < {ALPHA}, uncorrected)."
+            " Lines on top join ROIs of which the expected one is the more selective (one-sided "
+            "paired t test, corrected p < 0.05)."
         )
         self.figure(
             "indices",
             selectivity_figure(self.scores.select(rois), MEASURES, differing),
             "Selectivity between what random and what perfect tuning would give in the same noise. "
-            f"{MEANS} Grey lines are subjects.{lines * any(differing.values())}",
+            f"{MEANS} Grey lines are subjects.{lines * bool(pairs)}",
             table,
         )

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-from repflow.errors import listed
-from repflow.report.patterns_sets import significant_regions, was_tested
 from repflow.report.section import Section
 from repflow.stats import mean_of_known
 from repflow.tuning.group import Contrast, Scores, Tests
@@ -14,16 +12,11 @@ MEASURES = {"activity": "Activity", "distance": "The mean distance"}
 def add_size_effects(
     section: Section, measure: str, scores: Scores, tests: Tests, data: Path
 ) -> None:
-    """A finding and a table. The levels of `scores` are the numbers of elements."""
+    """A table of the paper's ANOVAs. The levels of `scores` are the numbers of elements."""
     if not tests:
         return
     results = {roi: tests[Contrast("level", roi)] for roi in scores.rois}
-    if was_tested(results):
-        section.finding(
-            f"{MEASURES[measure]} depends on the number of elements ({listed(scores.levels)}) "
-            f"{significant_regions(results)}."
-        )
-    interaction = tests.get(Contrast("roi x level"))
+    regions, interaction = tests.get(Contrast("roi_main")), tests.get(Contrast("roi x level"))
     section.table(
         (
             {"ROI": roi}
@@ -31,7 +24,9 @@ def add_size_effects(
             | {"Effect of the number": str(results[roi])}
             for roi, means in zip(scores.rois, mean_of_known(scores.values), strict=True)
         ),
-        f"{MEASURES[measure]} by number of elements, with a repeated-measures ANOVA in each ROI."
+        f"{MEASURES[measure]} by number of elements, with the paper's repeated-measures ANOVA in "
+        "each ROI, which assumes sphericity."
+        + (f" ROI: {regions}." if regions else "")
         + (f" ROI x number: {interaction}." if interaction else ""),
         data,
     )

@@ -30,8 +30,29 @@ class Selectivity(Section):
     most_selective: str | None = Field(
         None,
         description="The ROI expected to be the most selective: it is tested one-sided against "
-        "each other one. All other tests between ROIs are two-sided.",
+        "each other one.",
     )
+    planned: list[tuple[str, str]] = Field(
+        [],
+        description="Pairs of ROIs, as in `[[BA4p, BA4a]]`, of which the first is expected to be "
+        "the more selective. Each gets a one-sided test.",
+    )
+
+    @field_validator("planned", mode="before")
+    @classmethod
+    def _as_pairs(cls, given: Any) -> Any:
+        lone = (
+            isinstance(given, list)
+            and given
+            and not any(isinstance(n, list | tuple) for n in given)
+        )
+        pairs = [given] if lone else given
+        if not isinstance(pairs, list) or not all(
+            isinstance(pair, list | tuple) and len(pair) == 2 and pair[0] != pair[1]
+            for pair in pairs
+        ):
+            raise ValueError("List pairs of two different ROIs, as in [[BA4p, BA4a]].")
+        return pairs
 
 
 class Encoding(Section):

@@ -55,7 +55,8 @@ class Scores:
 
 
 class Contrast(NamedTuple):
-    """What a test is about. `effect` is `mean`, `roi`, `level` or `roi x level`.
+    """What a test is about. `effect` is `mean`, `roi`, `level` or `roi x level`; `planned` is a
+    one-sided `roi`, and `roi_main` is that of a two-way ANOVA.
 
     A factor that the effect does not have is fixed at the value named, or else averaged over. One
     that it has is limited to the two values named, or else takes them all.
@@ -134,6 +135,36 @@ def model_tests(scores: Scores, reference: str | None = None) -> Tests:
         tests |= between_two_levels(scores, later, earlier)
     for model in scores.levels[1:-1]:
         tests |= between_regions(scores, model, reference)
+    return tests
+
+
+def planned_tests(scores: Scores, pairs: Sequence[tuple[str, str]]) -> Tests:
+    """One-sided paired t tests that the first region of a pair exceeds the second, as a family."""
+    tests: Tests = {}
+    for level in scores.levels:
+        values = dict(zip(scores.rois, scores.level(level).T, strict=True))
+        tests |= _family(
+            (Contrast("planned", a, b, level), paired_t(values[a], values[b], "greater"))
+            for a, b in pairs
+            if a in values and b in values
+        )
+    return tests
+
+
+def regions_main_effect(scores: Scores, *two_levels: str) -> Tests:
+    """That of the region x level ANOVA over all levels, or over the two that are named."""
+    if len(scores.rois) < 2:
+        return {}
+    values = scores.values[..., [scores.levels.index(n) for n in two_levels or scores.levels]]
+    anova = repeated_measures_anova(values.mean(axis=2), ["roi"])["roi"]
+    return {Contrast("roi_main", None, None, *two_levels): anova}
+
+
+def main_effects_by_pair(scores: Scores) -> Tests:
+    """The regions' main effect in each two-way ANOVA of `model_tests`."""
+    tests: Tests = {}
+    for earlier, later in combinations(scores.levels, 2):
+        tests |= regions_main_effect(scores, later, earlier)
     return tests
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from repflow._arguments import instance, whole
 from repflow.arrays import Array
@@ -42,6 +42,8 @@ class Selectivity:
         The index that random and that perfect tuning would give at this signal and noise.
     matched_random, matched_selective
         The same, for voxels that are as strong as the region's, one by one.
+    unselected_index, unselected_random
+        `index` over all voxels, and `random` without selecting among the simulated ones.
     """
 
     runs: int
@@ -55,6 +57,8 @@ class Selectivity:
     selective: float = math.nan
     matched_random: float = math.nan
     matched_selective: float = math.nan
+    unselected_index: float = math.nan
+    unselected_random: float = math.nan
 
     @classmethod
     def unmeasured(cls, runs: int, voxels: int, conditions: int) -> "Selectivity":
@@ -83,7 +87,7 @@ class Selectivity:
 def measure_selectivity(
     patterns: Patterns,
     conditions: Sequence[str],
-    correlation: Array | None = None,
+    correlation: ArrayLike | None = None,
     test: VoxelTest | None = None,
     simulations: int = 1000,
     seed: int = 0,
@@ -136,6 +140,7 @@ def measure_selectivity(
     for condition in np.unique(preferred):
         curves[condition] = scaled[:, preferred == condition].mean(axis=1)
     signal, noise = signal_and_noise(centred)
+    problem, everywhere = (signal, noise, len(preferred), runs, correlation), responses.mean(axis=0)
     return Selectivity(
         runs,
         patterns.n_voxels,
@@ -144,10 +149,10 @@ def measure_selectivity(
         signal,
         noise,
         float(selectivity_index(means).mean()),
-        *expected_selectivity(
-            signal, noise, len(preferred), runs, correlation, test, simulations, seed
-        ),
+        *expected_selectivity(*problem, test, simulations, seed),
         *matched_selectivity(responses, correlation, test, simulations, seed),
+        float(selectivity_index(everywhere[:, np.ptp(everywhere, axis=0) > 0]).mean()),
+        expected_selectivity(*problem, VoxelTest(alpha=1), simulations, seed)[0],
     )
 
 

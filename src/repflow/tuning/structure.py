@@ -35,7 +35,7 @@ def excess_variances(patterns: Patterns, design: Design) -> dict[str, float]:
 
 
 def parts_of(design: Design) -> dict[str, set[str]]:
-    """By model, the others whose every prediction it could make, given the null model's patterns."""
+    """By model, the others that it contains, apart from the null model's patterns."""
     free = np.eye(len(design.sizes)) - _onto(design.by_size)
     projectors = dict(zip(design.features, design.projectors, strict=False))
     spans = {name: _onto(free @ projector) for name, projector in projectors.items()}
