@@ -1,34 +1,40 @@
-"""How often the positional audit reaches each verdict, in studies with a known cause.
+"""How often each positional claim holds, in studies with a known cause.
 
-The time series come from the simulator's BOLD response, and go through a real first level.
+Usage: validate_positional.py [patterns | scans] [studies, or subjects in each pool]
+`patterns` simulates estimates. `scans` takes the simulator's BOLD response through a real first
+level, and draws groups from a pool of subjects. Real noise needs REPFLOW_REFERENCE.
 """
 
-from collections import Counter
-from functools import cache
+import sys
+from functools import cache, partial
 from itertools import permutations
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+from validate_tuning import rates, real_fingers
 
+from repflow.analyses._positional_findings import positional_findings
 from repflow.arrays import Array
 from repflow.glm import Condition, Design, design_matrix, fit_first_level, mean_effects
 from repflow.positional import Sequences, measure
 from repflow.positional.audit import expected_from_timing
 from repflow.positional.measures import MEASURES
 from repflow.positional.timing import LATENCY_STEPS, design_timing
-from repflow.positional.verdict import Measured, compare_with_baselines, judge
 from repflow.simulate.activity import Event, response
 
-STUDIES, SUBJECTS, RUNS, VOXELS, TIMING_REPEATS = 40, 10, 3, 100, 5
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from positional import situations
+
+GROUPS, SUBJECTS, RUNS, VOXELS, TIMING_REPEATS = 300, 10, 3, 100, 2
 TR, VOLUMES, ASSUMED_LATENCY = 1.5, 108, 0.75
 NAMES = [*(item + position for position in "123" for item in "ABC"), "recall"]
 #: Adaptation's gain at the last position, the true latencies' SD, and the height of tuning.
 CAUSES = {
-    "items only": (1, 0, 0),
-    "adaptation": (0.4, 0, 0),
     "latencies as assumed": (1, ASSUMED_LATENCY, 0),
     "adaptation and latencies as assumed": (0.4, ASSUMED_LATENCY, 0),
     "latencies twice as wide": (1, 2 * ASSUMED_LATENCY, 0),
-    "code and adaptation": (0.4, 0, 3),
     "code and latencies as assumed": (1, ASSUMED_LATENCY, 3),
 }
 EVENTS = [
@@ -78,16 +84,36 @@ def audit(runs: list[Array], rng: np.random.Generator) -> list[dict[str, float]]
     return [measure(data), data.chance, expected.measures]
 
 
-def verdict(cause: tuple[float, float, float], rng: np.random.Generator) -> str:
-    sides = list(zip(*(audit(scan(*cause, rng), rng) for _ in range(SUBJECTS)), strict=True))
-    measures = {
-        name: Measured(*(np.array([subject[name] for subject in side]) for side in sides))
-        for name in MEASURES
-    }
-    return judge(compare_with_baselines({"roi": measures})["roi"], alpha=0.05).kind
+def scans(size: int = 1000) -> None:
+    def group(rng: np.random.Generator, pool: pd.DataFrame) -> pd.DataFrame:
+        chosen = pool[pool.subject.isin(rng.choice(pool.subject.max() + 1, SUBJECTS, False))]
+        return positional_findings(chosen, None, ASSUMED_LATENCY, None, None)
+
+    for label, cause in CAUSES.items():
+        rng, is_false = np.random.default_rng(0), not cause[2] and cause[1] == ASSUMED_LATENCY
+        rows = [
+            {"subject": subject, "roi": "roi", "measure": name, "rows": 9 * RUNS}
+            | {"value": value[name], "chance": chance[name], "timing": timing[name]}
+            for subject in range(size if is_false else size // 5)
+            for value, chance, timing in [audit(scan(*cause, rng), rng)]
+            for name in MEASURES
+        ]
+        study, claim = partial(group, pool=pd.DataFrame(rows)), ["beyond_timing"]
+        rates(label, study, GROUPS, *((claim, []) if is_false else ([], claim)))
+
+
+def patterns(studies: int = 1000) -> None:
+    ladder = ["position_decoded", "beyond_uniform", "shape_changes"]
+    every = [*ladder, "lag_effect", "subset_decodes"]
+    rates("one pattern", partial(situations.study, cause="one pattern"), studies, every)
+    if real := real_fingers():
+        rates("real noise", partial(situations.real_study, real=real), studies, every)
+    for true, cause in enumerate(["uniform", "gain", "code"], start=1):
+        study, count = partial(situations.study, cause=cause), 40 if cause == "code" else studies
+        rates(cause, study, count, ladder[true:], ladder[:true])
 
 
 if __name__ == "__main__":
-    for label, cause in CAUSES.items():
-        generator = np.random.default_rng(0)
-        print(label, dict(Counter(verdict(cause, generator) for _ in range(STUDIES))), flush=True)
+    with threadpool_limits(1):
+        for part in sys.argv[1:2] or ("patterns", "scans"):
+            {"patterns": patterns, "scans": scans}[part](*map(int, sys.argv[2:]))

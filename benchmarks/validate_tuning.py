@@ -96,13 +96,18 @@ def selectivity_claims(studies: int) -> None:
     rates("half selective, weak", partial(tuned, share=0.5, size=0.25), 100, [], claim)
     if real := real_fingers():
         rates("real noise", partial(situations.real_selectivity_study, real=real), studies, claim)
-    sizes = {"strong": 0.7, "weak": 0.18}
+    compared_regions(studies)
+
+
+def compared_regions(studies: int) -> None:
+    """`barely` has just the signal that a rival needs."""
+    sizes = {"strong": 0.7, "barely": 0.34}
     pool = situations.selectivity_pool(np.random.default_rng(0), 400, sizes)
-    print((pool.selected / pool.voxels).groupby(pool.roi).mean().to_dict(), "selected")
-    for pair in (("strong", "weak"), ("weak", "strong")):
+    print("strength:", (pool.variance * pool.runs / pool.noise).groupby(pool.roi).mean().to_dict())
+    for pair in (("strong", "barely"), ("barely", "strong")):
         study = partial(situations.pooled_study, pool=pool, pair=pair)
         rates(" above ".join(pair), study, studies, ["more_selective"])
-    study = partial(study, pair=("strong", "weak"), column="normalised")
+    study = partial(study, pair=("strong", "barely"), column="normalised")
     print("the published test:", situations.held(study, 100)["more_selective"], "of 100")
 
 

@@ -10,6 +10,7 @@ TUNING_TESSELS = "sub-{subject}/roi/sub-{subject}_task-{task}_desc-tessels_patte
 rule size_effects:
     input:
         table=rules.distances.output.table,
+        regions=region_tables,
     output:
         tests="group/task-{task}_size_tests.tsv",
         findings="group/task-{task}_size_findings.tsv",
@@ -29,6 +30,7 @@ rule size_effects:
 rule selectivity:
     input:
         patterns=study.each_subject(ROI_PATTERNS),
+        regions=region_tables,
     output:
         table="group/task-{task}_selectivity.tsv",
         curves="group/task-{task}_tuning_curves.tsv",
@@ -54,6 +56,7 @@ rule selectivity:
 rule encoding:
     input:
         patterns=study.each_subject(ROI_PATTERNS),
+        regions=region_tables,
     output:
         table="group/task-{task}_encoding.tsv",
         gains="group/task-{task}_encoding_gains.tsv",

@@ -10,6 +10,9 @@ glm:
   hrf: {onset: 1.5, undershoot: 12}
   nuisance: [thumb_press]
 
+patterns:
+  shrinkage: ledoit_wolf # as the authors' toolbox
+
 surfaces:
   two_banks: 1
 
@@ -34,6 +37,7 @@ selectivity:
   voxel_test: differences
   correlation: fingers
   most_selective: BA3b
+  # with area 4 divided, the paper also plans: planned: [[BA4p, BA4a]]
 
 # Figure 3
 encoding:

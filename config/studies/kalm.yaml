@@ -14,7 +14,12 @@ rois:
   adapting: {labels: truth/hemi-L_regions.label.gii, names: [adapting], hemi: L}
   delayed: {labels: truth/hemi-R_regions.label.gii, names: [delayed], hemi: R}
   items: {labels: truth/hemi-R_regions.label.gii, names: [items], hemi: R}
+  suppressing: {labels: truth/hemi-L_regions.label.gii, names: [suppressing], hemi: L}
 
+# Figure 3B
+time_courses: {window: [-2, 22]}
+
+# Figures 2 to 4; the simulations give Figures 5 to 15, 17 and 18
 positional:
   position_column: position
   item_column: item

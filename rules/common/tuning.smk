@@ -6,8 +6,7 @@ def tuning_given(key):
 
 
 def tuning_caveats(wildcards):
-    repeating = study.found.get("glm", {}).get("same_order", {})
-    return {"same_order": bool(repeating.get(wildcards.task))}
+    return {"same_order": roi_same_order(wildcards.task)}
 
 
 def tuning_drawn(wildcards):

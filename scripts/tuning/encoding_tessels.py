@@ -3,12 +3,12 @@
 from repflow.analyses.encoding import tessel_encoding
 from repflow.inputs.tuning import design_of
 from repflow.io.frames import write_frame
-from repflow.io.tuning import PatternFiles
+from repflow.io.patterns import SavedPatterns
 from repflow.workflow.job import running
 
 with running() as job:
     settings, given = job.settings.encoding, job.given
     assert settings
     design = design_of(settings, given["conditions"], given["tables"])
-    patterns = PatternFiles(given["subjects"], job.input.patterns)
+    patterns = SavedPatterns(given["subjects"], job.input.patterns)
     write_frame(job.output.table, tessel_encoding(settings, patterns, design, job.progress))

@@ -1,7 +1,9 @@
 import pytest
 from small_study import CONDITIONS, make_study
 
+from repflow._released.positional import read_lag_curves, read_measures
 from repflow.cli import main
+from repflow.io.frames import read_frame
 from repflow.io.tables import read_table
 
 CONFIG = "preprocess: {source: none}\npositional: {item_column: item}\n"
@@ -70,11 +72,22 @@ def test_one_subject_without_items_gets_measures_and_no_verdict(check, tmp_path,
     config = (
         "preprocess: {source: none}\nsearchlight: {enabled: false}\nexclude: {subjects: ['02']}\n"
         "glm: {noise: rwls, derivative: true, ignore: [NA]}\npositional: {timing_repeats: 2}\n"
+        "time_courses: {window: [0, 10], step: 2}\n"
     )
     assert check(by_condition, config=config)[0] == 0
     repflow("run", tmp_path / "bids", tmp_path / "out", "--config", tmp_path / "study.yaml")
     verdicts = read_table(tmp_path / "out/group/task-keys_positional_verdicts.tsv")
-    assert verdicts.text("verdict") == ["untested"]
+    assert verdicts.text("verdict") == verdicts.text("finding") == ["untested"]
+    findings = read_frame(tmp_path / "out/group/findings.tsv").query("analysis == 'positional'")
+    assert len(findings) >= 5 and findings.holds.isna().all()
+    courses = read_frame(tmp_path / "out/group/task-keys_time_courses.tsv")
+    # The small study's responses last from 4 to 10 s after an onset.
+    activated = courses.query("subset == 'activated'").set_index("time").signal
+    assert activated[6] > 0.2 > abs(activated[2])
+    (measured,) = read_measures(tmp_path / "out/group/task-keys_positional.tsv").values()
+    assert measured["position"].chance.tolist() == [0.5]
+    curves = read_lag_curves(tmp_path / "out/group/task-keys_positional_similarity.tsv", "timing")
+    assert [list(curve) for curve in curves.values()] == [[0, 1], [0, 1]]
     measures = read_table(tmp_path / "out/group/task-keys_positional.tsv")
     values = dict(zip(measures.text("measure"), measures.text("value"), strict=True))
     assert values["item"] == "n/a" and float(values["position"]) > 0.5

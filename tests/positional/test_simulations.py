@@ -4,8 +4,22 @@ from functools import partial
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
-from repflow.positional.simulations import measure_interference, measure_scenario, repeated
+from repflow._released.positional import SimulationsSection
+from repflow.analyses.positional_simulations import lag_tables, simulate_confounds
+from repflow.positional.audit import summarise
+from repflow.positional.simulations import (
+    BETAS,
+    LAG_BETA,
+    SCENARIOS,
+    interference,
+    lag_experiment,
+    measure_interference,
+    measure_scenario,
+    repeated,
+)
+from repflow.settings.positional import PositionalSimulations
 
 NOISE, CHANCE = 0.25, pytest.approx(1 / 3, abs=0.035)
 WELL_ABOVE_CHANCE = 0.5
@@ -58,3 +72,53 @@ def test_proportional_interference_gives_only_a_lag_effect():
     found = sweep("proportional", [0, 0.2, 0.4])
     assert found["position"] == CHANCE and (found["item"] > WELL_ABOVE_CHANCE).all()
     assert (np.diff(found["lag_within"]) < -0.01).all()
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return simulate_confounds(PositionalSimulations(repeats=2))
+
+
+def test_the_examples_show_what_the_papers_figures_do(tables):
+    means = tables.examples.groupby(["example", "position"]).response.mean().unstack()
+    assert np.diff(means.loc["adaptation"] - means.loc["items"]) == pytest.approx([-0.3, -0.3])
+    assert means.loc["adaptation_z"].tolist() == pytest.approx([0, 0, 0], abs=1e-12)
+    moved = (means.loc["additive"] - means.loc["items"]) / means.loc["items_clean"]
+    assert moved.tolist() == pytest.approx([0, 0.5, 0.75], abs=1e-12)
+
+    def accuracy(example, target):
+        lda = tables.borders.query("example == @example and target == @target")
+        own = tables.examples.query("example == @example")
+        responses = own.pivot(index="row", columns="voxel", values="response")
+        points = responses[lda[["voxel_x", "voxel_y"]].iloc[0]].to_numpy()
+        scores = points @ lda[["weight_x", "weight_y"]].to_numpy().T + lda.offset.to_numpy()
+        return np.mean(
+            lda.value.to_numpy()[scores.argmax(axis=1)] == own.query("voxel == 1")[target]
+        )
+
+    assert accuracy("items", "item") > 0.75 > 0.6 > accuracy("items", "position")
+    assert accuracy("adaptation", "position") > accuracy("items", "position") + 0.1
+
+
+def test_the_slope_of_figure_13_is_significantly_negative():
+    rng, mechanism = np.random.default_rng(0), interference("additive", LAG_BETA)
+    _, lags, tests = lag_tables(
+        summarise(lag_experiment(mechanism, NOISE, rng) for _ in range(100))
+    )
+    between, test = lags[lags.pairs == "between"], tests.set_index("pairs").loc["between"]
+    peer = sm.OLS(between.similarity, sm.add_constant(between.lag)).fit()
+    assert (test.estimate, test.p) == pytest.approx((peer.params["lag"], peer.pvalues["lag"]))
+    assert test.estimate < 0 and test.p < 0.05
+
+
+@pytest.mark.slow
+def test_the_released_section_still_draws_from_raw_results(tmp_path):
+    section = SimulationsSection(tmp_path / "figures/simulations.json", 2, tmp_path / "table.tsv")
+    results = {name: repeated(partial(measure_scenario, name, NOISE), 2, 0) for name in SCENARIOS}
+    section.add_scenarios(results, NOISE, 0)
+    one = repeated(partial(measure_interference, "additive", 0.5, NOISE), 2, 0)
+    lags = summarise([lag_experiment(SCENARIOS["additive"], NOISE, np.random.default_rng(0))])
+    section.add_interference(
+        {k: [one] * len(b) for k, b in BETAS.items()}, lags, tmp_path / "l.tsv"
+    )
+    assert len(list(tmp_path.glob("figures/*.png"))) == 12

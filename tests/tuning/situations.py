@@ -9,11 +9,12 @@ from scipy import stats
 from tuning.obvious import CHORDS
 from tuning.planted import finger_code
 
-from repflow.analyses.encoding import design_for, encoding
-from repflow.analyses.selectivity import selectivity, selectivity_findings
-from repflow.analyses.sizes import size_effects
+from repflow.analyses.encoding import analyse_encoding, design_for
+from repflow.analyses.selectivity import analyse_selectivity, selectivity_findings
+from repflow.analyses.sizes import analyse_sizes
 from repflow.patterns import Patterns
 from repflow.settings.tuning import Encoding, Selectivity
+from repflow.tuning.selectivity import tuning_variance
 from repflow.tuning.voxels import VoxelTest, selectivity_index
 
 SUBJECTS, RUNS, VOXELS = 7, 6, 100
@@ -53,23 +54,27 @@ def encoding_study(rng, features, size, noise="white", models=MODELS):
     """The truth has these features, each with patterns of the standard deviation `size`."""
     truths = (size * features @ rng.normal(size=(len(features.T), VOXELS)) for _ in range(SUBJECTS))
     subjects = [{"roi": measured(true, FOUR, rng, noise)} for true in truths]
-    return _quietly(encoding, Encoding(models=models, prior="others"), subjects).findings
+    return _quietly(analyse_encoding, Encoding(models=models, prior="others"), subjects).findings
 
 
 def real_encoding_study(rng, real):
     subjects = [{"roi": shuffled(own, ["1", "2", "3", "12", "13"], rng)} for own in real]
-    return _quietly(encoding, Encoding(prior="others"), subjects).findings
+    return _quietly(analyse_encoding, Encoding(prior="others"), subjects).findings
 
 
 def index_study(subjects):
-    """The raw index is all that `voxels_selective` needs, which spares the simulations."""
+    """`voxels_selective` needs no baselines, which spares their simulations."""
     rows = []
     for subject, patterns in enumerate(subjects):
         responses = patterns.run_means()
         means = responses.mean(axis=0)[:, VoxelTest().select(responses)]
         index = selectivity_index(means).mean() if means.size else np.nan
-        rows.append({"subject": subject, "roi": "a", "index": index, "matched": np.nan})
-    return selectivity_findings(Selectivity(), pd.DataFrame(rows), len(FINGERS))
+        rows.append(
+            {"subject": subject, "roi": "a", "index": index, "variance": tuning_variance(responses)}
+        )
+    return selectivity_findings(
+        Selectivity(), pd.DataFrame(rows).assign(matched=np.nan, runs=np.nan, noise=np.nan), 5
+    )
 
 
 def tuned_study(rng, share, size, noise="white"):
@@ -91,7 +96,7 @@ def selectivity_pool(rng, subjects, sizes):
         }
         for _ in range(subjects)
     ]
-    return _quietly(selectivity, Selectivity(simulations=100), pool).table
+    return _quietly(analyse_selectivity, Selectivity(simulations=100), pool).table
 
 
 def pooled_study(rng, pool, pair, column="matched"):
@@ -113,7 +118,7 @@ def size_study(rng, slope=0.0):
         "activity": activity,
         "distance": distance,
     }
-    return size_effects(pd.DataFrame(table)).findings
+    return analyse_sizes(pd.DataFrame(table)).findings
 
 
 def held(study, repeats, seed=0):
@@ -122,7 +127,7 @@ def held(study, repeats, seed=0):
     for _ in range(repeats):
         findings = study(rng)
         rows = findings[findings.holds == 1]
-        counts.update({*rows.claim, *zip(rows.claim, rows.model.fillna(rows.roi), strict=True)})
+        counts.update({*rows.claim, *zip(rows.claim, rows.model, strict=True)})
     return counts
 
 

@@ -3,12 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.anova import AnovaRM
 from tuning.obvious import CHORDS
 from tuning.planted import measured
 
 from repflow.stats import one_sample_t
 from repflow.tuning import FINGER_CORRELATION, GroupPrior, VoxelTest, expected_selectivity
-from repflow.tuning.group import Contrast, Scores, above_zero, between_regions, model_tests
+from repflow.tuning.group import (
+    Contrast,
+    Scores,
+    above_zero,
+    between_regions,
+    main_effects_by_pair,
+    model_tests,
+    planned_tests,
+)
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +119,23 @@ def test_p_values_and_bonferroni_families_are_the_papers(table):
     assert (regions.p, regions.p_bonferroni / regions.p) == pytest.approx((0.0200, 5), abs=5e-5)
     models = tests[Contrast("level", "BA2", None, "1finger_nonlinear", "2finger")]
     assert (models.p, models.p_bonferroni / models.p) == pytest.approx((0.0094, 6), abs=5e-5)
+
+
+def test_the_planned_test_of_4p_against_4a_is_the_papers(table):
+    rows = table("selectivity_preprint")
+    scores = Scores.of((r.subject, r.roi, "index", r.normalised) for r in rows.itertuples())
+    (result,) = planned_tests(scores, [("BA4p", "BA4a")]).values()
+    # The authors' baselines were unseeded, so their table gives t to within 0.09.
+    assert result.statistic == pytest.approx(-0.496, abs=0.09)
+    assert result.p == pytest.approx(0.6841, abs=0.03)
+
+
+def test_the_regions_main_effect_equals_statsmodels(table):
+    fits = table("model_fits").query("model in ['1finger', '2finger']")
+    scores = Scores.of(fits[["subject", "roi", "model", "r_norm"]].itertuples(index=False))
+    (ours,) = main_effects_by_pair(scores).values()
+    theirs = AnovaRM(fits, "r_norm", "subject", ["roi", "model"]).fit().anova_table.loc["roi"]
+    assert [ours.statistic, ours.df_effect, ours.df, ours.p] == pytest.approx(list(theirs))
 
 
 @pytest.mark.parametrize(("name", "against"), [("preprint", "differences"), ("final", "baseline")])

@@ -5,6 +5,7 @@ from tuning.planted import finger_code, measured
 
 from repflow.errors import InputError
 from repflow.tuning import FINGER_CORRELATION, VoxelTest, expected_selectivity, measure_selectivity
+from repflow.tuning.voxels import symmetric_index
 
 FINGERS = list("12345")
 VERSIONS = ["differences", "baseline"]
@@ -100,3 +101,14 @@ def test_what_cannot_be_measured_is_nan_and_no_noise_is_no_obstacle():
     assert (exact.index, exact.normalised, exact.matched) == pytest.approx((1, 1, 1), abs=0.02)
     with pytest.raises(InputError, match="needs 3 conditions"):
         measure_selectivity(measured(true, 1, rng, 4, FINGERS), ["1", "2"])
+
+
+@pytest.mark.parametrize("against", VERSIONS)
+def test_selecting_voxels_adds_power_and_no_bias(against):
+    rng = np.random.default_rng(7)
+    random, perfect = (selectivity(finger_code(s, rng, 8000), 4, rng, against) for s in (0, 1))
+    assert random.selected < 0.3 * random.voxels
+    indices = [random.index, random.unselected_index, random.random, random.unselected_random]
+    assert indices == pytest.approx([symmetric_index(5)] * 4, abs=0.012)
+    assert perfect.index - 0.02 > perfect.unselected_index > symmetric_index(5) + 0.02
+    assert perfect.variance == pytest.approx(4 / 5, rel=0.08)

@@ -10,15 +10,20 @@ from tuning import obvious
 from tuning.obvious import CHORDS, FEATURES
 from tuning.planted import chord_code, finger_code, measured
 
+from repflow import open_results
+from repflow.analyses.encoding import analyse_encoding, design_for
+from repflow.analyses.selectivity import analyse_selectivity
+from repflow.analyses.sizes import analyse_sizes
 from repflow.errors import InputError
 from repflow.inputs.study import survey_study
 from repflow.inputs.survey import Request
+from repflow.io.frames import read_frame
 from repflow.settings import load_settings
 
 SUBJECTS, OWN = ("01", "1", "NA"), "$x$ <b>/ä"
 CONFIG = f"""
 distances: {{sets: by_length}}
-selectivity: {{most_selective: linear, simulations: 200}}
+selectivity: {{most_selective: linear, planned: [pairs, linear], simulations: 200}}
 encoding:
   models: [null, linear, interaction2, linear_nonlinear, adjacent_pairs, ceiling]
   features: {{"{OWN}": features.tsv}}
@@ -108,12 +113,31 @@ def test_the_tests_are_those_of_the_tables(study):
 def test_the_report_names_the_models_the_prior_and_what_was_left_out(study):
     page = (study[0] / "report.html").read_text()
     section = json.loads((study[0] / "figures/task-patterns_encoding.json").read_text())["Section"]
-    assert "ceiling is linear (" in section["findings"][0]
-    assert "ceiling is 2-way interactions (" in section["findings"][1]
+    findings = read_frame(study[0] / "group/findings.tsv").query("analysis == 'encoding'")
+    leads = findings.query("claim == 'model_leads'").set_index("roi")
+    assert leads.model[["linear", "pairs"]].tolist() == ["linear", "interaction2"]
+    assert leads.holds["linear"] == 1 and np.isnan(leads.holds["alone"])
+    assert leads.statement["linear"] in page
+    assert len(section["answers"]) == len(findings) and not section["findings"]
     assert "all subjects but the tested one" in page
     assert "No encoding model was fitted in alone of sub-1" in page
     assert OWN not in page
     assert "$x$ &lt;b&gt;/ä" in page
+
+
+@pytest.mark.workflow
+@pytest.mark.filterwarnings("ignore::repflow.errors.InputWarning")
+def test_a_notebook_gets_the_pipelines_tables(study):
+    results, settings = open_results(study[0]), load_settings(study[0].parent / "study.yaml")
+    patterns = results.group_patterns()
+    own = pd.DataFrame(FEATURES["interaction3"], index=CHORDS)[::-1]
+    design = design_for(settings.encoding, CHORDS, {OWN: own})
+    for name, found in {
+        "encoding": analyse_encoding(settings.encoding, patterns, design).table,
+        "selectivity": analyse_selectivity(settings.selectivity, patterns).table,
+        "size_findings": analyse_sizes(results.table("distances"), "patterns").findings,
+    }.items():
+        pd.testing.assert_frame_equal(found, results.table(name), check_dtype=False)
 
 
 def survey(folder, config, names=CHORDS):
@@ -135,6 +159,7 @@ def survey(folder, config, names=CHORDS):
         ("encoding: {features: {own: two.tsv}}", CHORDS, "two.tsv has no row named 3"),
         ("encoding: {models: linear}", ["1", "12", "123"], "null model is the ceiling"),
         ("encoding: true", ["face", "house", "cat"], "not different combinations"),
+        ("selectivity: {planned: [[M1, S1]]}", CHORDS, "'S1', which is no ROI"),
         ("selectivity: true", ["1", "2", "12"], "needs 3 conditions"),
         ("selectivity: {conditions: [1, 2, 2]}", CHORDS, "'2' twice"),
         ("selectivity: {correlation: fingers}", ["1", "2", "3"], "is for five conditions"),
@@ -150,7 +175,14 @@ def test_problems_are_found_before_anything_runs(tmp_path, config, names, messag
 
 
 @pytest.mark.parametrize(
-    "config", ["encoding: {models: []}", "encoding: {order: [a, a]}", "selectivity: {alpha: 0}"]
+    "config",
+    [
+        "encoding: {models: []}",
+        "encoding: {order: [a, a]}",
+        "selectivity: {alpha: 0}",
+        "selectivity: {planned: [M1]}",
+        "selectivity: {planned: [[M1, M1]]}",
+    ],
 )
 def test_senseless_settings_are_refused(tmp_path, config):
     with pytest.raises(InputError, match=config.partition(":")[0]):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from repflow.analyses.encoding import Fits, fit_all, fits_table
 from repflow.io.frames import write_frame
-from repflow.io.tuning import PatternFiles, scores_in
+from repflow.io.patterns import SavedPatterns
+from repflow.io.tuning import scores_in
 from repflow.tuning import Design
 from repflow.tuning.encoding import Prior
 from repflow.tuning.group import Scores
@@ -15,7 +16,7 @@ def fit_files(
     files: Mapping[str, Path], design: Design, prior: Prior, progress: Callable[[int, int], None]
 ) -> Fits:
     """Fit every region in each subject's file of patterns."""
-    return fit_all(PatternFiles(files, files.values()), design, prior, progress)
+    return fit_all(SavedPatterns(files, files.values()), design, prior, progress)
 
 
 def write_encoding(path: Path, fits: Fits, design: Design, prior: Prior) -> Scores:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from repflow.analyses._tuning import asked, weakest
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question, decide
 from repflow.arrays import Array
 from repflow.io.tuning import scores_in
@@ -22,7 +23,7 @@ MARGIN = 0.002
 
 
 def encoding_findings(
-    table: pd.DataFrame, design: Design, task: str | None, same_order: bool
+    table: pd.DataFrame, design: Design, task: str | None, circumstances: Circumstances | None
 ) -> pd.DataFrame:
     """From the columns `r_others` and `excess` of the table of fits."""
     fits, excess = (scores_in(table, "model", column) for column in ("r_others", "excess"))
@@ -33,7 +34,7 @@ def encoding_findings(
             dict(zip(fits.levels, fits.values[:, index].T, strict=True)),
             dict(zip(excess.levels, excess.values[:, index].T, strict=True)),
             parts,
-            same_order,
+            circumstances,
         )
         for index, roi in enumerate(fits.rois)
     ]
@@ -61,10 +62,10 @@ class _Region:
         fits: dict[str, Array],
         excess: dict[str, Array],
         parts: dict[str, set[str]],
-        same_order: bool,
+        circumstances: Circumstances | None,
     ) -> None:
         self.roi, self.fits, self.excess, self.parts = roi, fits, excess, parts
-        self.ask = partial(asked, same_order=same_order, analysis="encoding", roi=roi)
+        self.ask = partial(asked, circumstances=circumstances, analysis="encoding", roi=roi)
 
     def beats(self, model: str, rival: str) -> Result:
         contained = model == CEILING or rival in self.parts[model]
@@ -131,8 +132,7 @@ class _Region:
             claim="model_leads",
             model=model,
             rival=rival,
-            yes=f"In {roi}, {name} leads: it beats {_named(rival)}, the best that does not contain "
-            "it, and no richer one predicts notably better",
+            yes=f"In {roi}, {name} predicts best; its nearest rival is {_named(rival)}",
             no=f"In {roi}, no encoding model is shown both to explain the patterns and to beat its "
             f"rivals; the candidate was {name}, against {_named(rival)}",
             asks=f"any encoding model leads in {roi}",

@@ -5,22 +5,30 @@ from dataclasses import replace
 from typing import Any
 
 from repflow._arguments import instance
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question
 from repflow.errors import InputError
 from repflow.patterns import Patterns
 from repflow.stats import Result
 
-#: By subject and region.
-Group = Mapping[str, Mapping[str, Patterns]]
+#: By subject and region. A subject's lone patterns are the region `all`.
+Group = Mapping[str, Mapping[str, Patterns] | Patterns]
 Progress = Callable[[int, int], None]
 
 
-def asked(result: Result, same_order: bool, **question: Any) -> Question:
+def asked(result: Result, circumstances: Circumstances | None, **question: Any) -> Question:
     """The question that a test over subjects answers."""
     needs = "it takes at least two subjects with a value" if result.n < 2 else ""
     statistic = ", ".join(part for part in str(result).split(", ") if not part.startswith("p ="))
     tested = {"p": result.p, "statistic": statistic if result.p == result.p else "", "needs": needs}
-    return Question(**tested | question, caveats=("same_order",) * same_order)
+    known = circumstances or Circumstances()
+    applies = {
+        "same_order": bool(known.same_order),
+        "partial_region": not {question["roi"], question.get("rival")}.isdisjoint(
+            known.partial_regions
+        ),
+    }
+    return Question(**tested | question, caveats=[key for key, so in applies.items() if so])
 
 
 def weakest(results: Iterable[Result]) -> Result:
@@ -31,13 +39,19 @@ def weakest(results: Iterable[Result]) -> Result:
 def each_region(patterns: Group, progress: Progress | None) -> Iterator[tuple[str, str, Patterns]]:
     """(subject, region, patterns), with one subject in memory at a time."""
     for done, subject in enumerate(checked_group(patterns), start=1):
-        regions = patterns[subject]
-        if not isinstance(regions, Mapping):
-            raise InputError(f"`patterns['{subject}']` must be a dict of Patterns by region.")
-        for roi, own in regions.items():
-            yield subject, roi, instance(f"patterns['{subject}']['{roi}']", own, Patterns)
+        for roi, own in regions_of(patterns, subject).items():
+            yield subject, roi, own
         if progress:
             progress(done, len(patterns))
+
+
+def regions_of(patterns: Group, subject: str) -> Mapping[str, Patterns]:
+    regions = patterns[subject]
+    if isinstance(regions, Patterns):
+        return {"all": regions}
+    if not isinstance(regions, Mapping):
+        raise InputError(f"`patterns['{subject}']` must be a dict of Patterns by region.")
+    return {r: instance(f"patterns['{subject}']['{r}']", p, Patterns) for r, p in regions.items()}
 
 
 def checked_group(patterns: Any) -> Group:

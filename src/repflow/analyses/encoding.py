@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,7 +11,15 @@ from numpy.typing import ArrayLike
 from repflow._arguments import instance
 from repflow.analyses._encoding_findings import encoding_findings
 from repflow.analyses._tables import frame
-from repflow.analyses._tuning import Group, Progress, checked_group, conditions_in, each_region
+from repflow.analyses._tuning import (
+    Group,
+    Progress,
+    checked_group,
+    conditions_in,
+    each_region,
+    regions_of,
+)
+from repflow.analyses.circumstances import Circumstances
 from repflow.errors import InputError, listed, warn
 from repflow.io.tuning import ENCODING_COLUMNS, KEYS, contrast_columns, scores_in
 from repflow.patterns.data import ordered
@@ -74,12 +83,12 @@ def design_for(
     )
 
 
-def encoding(
+def analyse_encoding(
     settings: Encoding,
     patterns: Group,
     design: Design | None = None,
     task: str | None = None,
-    same_order: bool = False,
+    circumstances: Circumstances | None = None,
     progress: Progress | None = None,
 ) -> EncodingTables:
     """Fit the encoding models to each subject in each ROI, and compare them over subjects.
@@ -93,8 +102,8 @@ def encoding(
         From `design_for`; by default, the settings' built-in models.
     task : str, optional
         For the findings' column of that name.
-    same_order : bool
-        Whether runs repeat an order of trials, which gives the findings that caveat.
+    circumstances : Circumstances, optional
+        What gives the findings their caveats.
     progress : function of (done, total), optional
 
     Returns
@@ -130,7 +139,7 @@ def encoding(
         table,
         frame(gains, _GAINS),
         frame(rows_of(tests, "model"), columns),
-        encoding_findings(table, design, task, same_order),
+        encoding_findings(table, design, task, circumstances),
     )
 
 
@@ -140,12 +149,12 @@ def tessel_encoding(
     design: Design | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """The fits of `encoding` without its tests, for tessels, which the data have picked.
+    """The fits of `analyse_encoding` without its tests, for tessels, which the data have picked.
 
     Parameters
     ----------
     settings, patterns, design, progress
-        As for `encoding`, with tessels for ROIs.
+        As for `analyse_encoding`, with tessels for ROIs.
 
     Returns
     -------
@@ -161,7 +170,7 @@ def fit_all(
 ) -> Fits:
     """Fit every region of every subject."""
     fits, done = {}, set()
-    for subject, roi, fit in fit_group(patterns, patterns.__getitem__, design, prior):
+    for subject, roi, fit in fit_group(patterns, partial(regions_of, patterns), design, prior):
         fits[subject, roi] = fit
         done.add(subject)
         if progress:

@@ -1,7 +1,7 @@
 """How selective each region's voxels are for one condition."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from repflow._arguments import instance, labels
 from repflow.analyses._tables import frame
-from repflow.analyses._tuning import Group, Progress, asked, conditions_in, each_region
+from repflow.analyses._tuning import Group, Progress, asked, conditions_in, each_region, weakest
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question, decide
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
@@ -17,12 +18,14 @@ from repflow.io.tuning import KEYS, contrast_columns, wide_scores_in
 from repflow.patterns.data import ordered
 from repflow.patterns.sets import elements_of
 from repflow.settings.tuning import Selectivity as Settings
-from repflow.stats import one_sample_t, paired_t
+from repflow.stats import mean_of_known, one_sample_t, paired_t
 from repflow.tuning import FINGER_CORRELATION, Selectivity, VoxelTest, measure_selectivity
 from repflow.tuning.group import Tests, above_zero, between_regions, planned_tests, rows_of
 from repflow.tuning.voxels import symmetric_index
 
 FINGERS, INDEPENDENT = "fingers", "independent"
+#: The tuning's variance over that of the noise in a mean of runs. Below it, `matched` is too low.
+_LEAST_STRENGTH = 1.0
 _COLUMNS = {
     "runs": "The runs that have every condition; only those are used",
     "voxels": "The number of voxels in the ROI",
@@ -38,6 +41,7 @@ _COLUMNS = {
     "matched": "The index from matched_random (0) to matched_selective (1)",
     "unselected_index": "As index, over all the ROI's voxels",
     "unselected_random": "As random, without selecting among the simulated voxels",
+    "variance": "The cross-validated variance between the conditions, over all voxels",
 }
 _CURVES = KEYS | {
     "preferred": "The condition to which the voxels respond most",
@@ -59,13 +63,13 @@ class SelectivityTables:
     findings: pd.DataFrame
 
 
-def selectivity(
+def analyse_selectivity(
     settings: Settings,
     patterns: Group,
     conditions: Sequence[str] | None = None,
     correlation: ArrayLike | None = None,
     task: str | None = None,
-    same_order: bool = False,
+    circumstances: Circumstances | None = None,
     progress: Progress | None = None,
 ) -> SelectivityTables:
     """Measure each subject's selectivity in each ROI, and test it over subjects.
@@ -81,8 +85,8 @@ def selectivity(
         Between the conditions' patterns under random tuning; needed if the settings name a file.
     task : str, optional
         For the findings' column of that name.
-    same_order : bool
-        Whether runs repeat an order of trials, which gives the findings that caveat.
+    circumstances : Circumstances, optional
+        What gives the findings their caveats.
     progress : function of (done, total), optional
 
     Returns
@@ -117,7 +121,7 @@ def selectivity(
         table,
         frame((dict(zip(_CURVES, row, strict=True)) for row in curves), _CURVES),
         frame(rows_of(_tests(settings, table), "measure"), _TESTS),
-        selectivity_findings(settings, table, len(conditions), task, same_order),
+        selectivity_findings(settings, table, len(conditions), task, circumstances),
     )
 
 
@@ -126,10 +130,10 @@ def selectivity_findings(
     table: pd.DataFrame,
     conditions: int,
     task: str | None = None,
-    same_order: bool = False,
+    circumstances: Circumstances | None = None,
 ) -> pd.DataFrame:
-    """From the columns `index` and `matched` of the table, for curves of this many conditions."""
-    return decide(_questions(settings, table, conditions, same_order), task)
+    """From the table of selectivity, for tuning curves of so many conditions."""
+    return decide(_questions(settings, table, conditions, circumstances), task)
 
 
 def single_elements(
@@ -191,18 +195,21 @@ def _tests(settings: Settings, table: pd.DataFrame) -> Tests:
 
 
 def _questions(
-    settings: Settings, table: pd.DataFrame, conditions: int, same_order: bool
+    settings: Settings, table: pd.DataFrame, conditions: int, circumstances: Circumstances | None
 ) -> Iterator[Question]:
-    scores = wide_scores_in(table, ["index", "matched"])
-    for roi, indices in zip(
-        scores.rois, scores.level("index").T if len(table) else (), strict=True
-    ):
+    scores = wide_scores_in(table, ["index", "variance", "matched", "runs", "noise"])
+    matched, strength = {}, {}
+    for place, roi in enumerate(scores.rois):
+        index, variance, matched[roi], runs, noise = scores.values[:, place].T
+        strength[roi] = mean_of_known(variance * runs / noise)
         # The raw index needs no simulated baseline, whose error all subjects would share.
-        result = one_sample_t(indices, symmetric_index(conditions), "greater")
+        # Skewed noise can raise it, so there must be a signal too.
+        shaped = one_sample_t(index, symmetric_index(conditions), "greater")
+        result = weakest([shaped, one_sample_t(variance, 0, "greater")])
         claim = "more selective for one condition than under random tuning"
         yield asked(
             result,
-            same_order,
+            circumstances,
             analysis="selectivity",
             claim="voxels_selective",
             roi=roi,
@@ -211,13 +218,12 @@ def _questions(
             asks=f"the voxels of {roi} are {claim}",
         )
     # The published normalisation falls with the noise, so it cannot compare regions.
-    matched = dict(zip(scores.rois, scores.level("matched").T if len(table) else (), strict=True))
     first, absent = settings.most_selective, np.full(len(scores.values), np.nan)
     pairs = [(first, roi) for roi in scores.rois if first and roi != first]
     for roi, other in dict.fromkeys([*pairs, *settings.planned]):
-        yield asked(
+        question = asked(
             paired_t(matched.get(roi, absent), matched.get(other, absent), "greater"),
-            same_order,
+            circumstances,
             analysis="selectivity",
             claim="more_selective",
             roi=roi,
@@ -226,3 +232,7 @@ def _questions(
             no=f"Voxels are not shown to be more selective in {roi} than in {other}",
             asks=f"voxels are more selective in {roi} than in {other}",
         )
+        if strength.get(other, np.nan) < min(strength.get(roi, np.nan), _LEAST_STRENGTH):
+            needs = "the second ROI's signal is so weak that it would seem less selective anyway"
+            question = replace(question, p=np.nan, needs=needs)
+        yield question

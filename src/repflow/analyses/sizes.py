@@ -7,6 +7,7 @@ import pandas as pd
 from repflow._arguments import instance
 from repflow.analyses._tables import frame
 from repflow.analyses._tuning import asked
+from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question, decide
 from repflow.errors import InputError, listed
 from repflow.io.tuning import contrast_columns, size_scores_in
@@ -29,8 +30,8 @@ class SizeTables:
     findings: pd.DataFrame
 
 
-def size_effects(
-    distances: pd.DataFrame, task: str | None = None, same_order: bool = False
+def analyse_sizes(
+    distances: pd.DataFrame, task: str | None = None, circumstances: Circumstances | None = None
 ) -> SizeTables:
     """Test whether each ROI's activity and mean distance depend on the number of elements.
 
@@ -41,8 +42,8 @@ def size_effects(
         `activity` and `distance` are used.
     task : str, optional
         For the findings' column of that name.
-    same_order : bool
-        Whether runs repeat an order of trials, which gives the findings that caveat.
+    circumstances : Circumstances, optional
+        What gives the findings their caveats.
 
     Returns
     -------
@@ -58,18 +59,20 @@ def size_effects(
             named = {"measure": measure}
             rows += [named | row for row in rows_of(between_all_levels(scores), "size")]
             main_effects += [named | row for row in rows_of(regions_main_effect(scores), "size")]
-            questions += [_question(measure, scores, roi, same_order) for roi in scores.rois]
+            questions += [_question(measure, scores, roi, circumstances) for roi in scores.rois]
     return SizeTables(frame(rows + main_effects, _COLUMNS), decide(questions, task))
 
 
-def _question(measure: str, scores: Scores, roi: str, same_order: bool) -> Question:
+def _question(
+    measure: str, scores: Scores, roi: str, circumstances: Circumstances | None
+) -> Question:
     # Sets of different sizes have different numbers of pairs, and so unequal variances.
     own = scores.select([roi]).known()
     result = repeated_measures_anova(own.values[:, 0], ["size"], sphericity=False)["size"]
     what, number = _MEASURES[measure], f"the number of elements ({listed(own.levels)})"
     return asked(
         result,
-        same_order,
+        circumstances,
         analysis="sizes",
         claim=f"{measure}_by_size",
         roi=roi,

@@ -1,13 +1,16 @@
 """Each condition's position and item, from the events files."""
 
+import warnings
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from repflow.errors import InputError, listed, suggest, warn
-from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
-from repflow.io.events import Events, read_events
+from repflow.errors import InputError, InputWarning, listed, suggest, warn
+from repflow.inputs.events import task_events
+from repflow.inputs.glm import pending_columns
+from repflow.inputs.survey import StudySurvey, SubjectSurvey
+from repflow.io.events import Events
 from repflow.io.tables import is_missing
 from repflow.settings.positional import PositionalSettings
 from repflow.stages import FURTHER
@@ -21,7 +24,10 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     found: dict[str, Any] = {"tasks": {}, "columns": []}
     for task, conditions in survey.conditions.items():
         runs = [run for run in survey.runs if run.task == task and run.conditions]
-        events = [_read(survey, run) for run in runs]
+        paths = [run.events for run in runs if run.events]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # the first level gives these
+            events = task_events(paths, survey.settings.glm, pending_columns(survey))
         found["columns"] += sorted({column for each in events for column in each.table.columns})
         if any(settings.position_column in each.table for each in events):
             found["tasks"][task] = None
@@ -31,11 +37,6 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
                 items = _items(events, positions, settings, who)
                 found["tasks"][task] = {"positions": positions, "items": items}
     return found
-
-
-def _read(survey: SubjectSurvey, run: Run) -> Events:
-    assert run.events
-    return read_events(run.events, survey.settings.glm.condition_column)
 
 
 def _positions(
@@ -96,6 +97,8 @@ def _items(
 def find_study(survey: StudySurvey) -> dict[str, Any]:
     """`tasks`: those that are audited."""
     settings = survey.settings.positional
+    if survey.settings.time_courses and survey.request.kind != "bids":
+        warn("No time courses were made: they need the images of a BIDS dataset.")
     if not settings or not survey.reaches(FURTHER):
         return {}
     if survey.request.kind != "bids":

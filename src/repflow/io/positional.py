@@ -1,11 +1,11 @@
 """The tables of the positional audit, and what it reads of a first level."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from repflow.arrays import Array
@@ -13,9 +13,8 @@ from repflow.glm.noise import Noise
 from repflow.io.columns import ROI_COLUMN, SUBJECT_COLUMN
 from repflow.io.estimates import read_noise
 from repflow.io.images import read_masked, read_volume
-from repflow.io.tables import read_table
 from repflow.positional.audit import Summary
-from repflow.positional.measures import MEASURES, Sequences, by_lag
+from repflow.positional.measures import ITEM_MEASURES, MEASURES, Sequences
 from repflow.positional.verdict import Measured
 
 KEYS = {**SUBJECT_COLUMN, **ROI_COLUMN}
@@ -27,6 +26,7 @@ MEASURE_COLUMNS = (
         "value": "The measure in the subject's estimates",
         "chance": "Its value for independent noise",
         "timing": "Its mean over simulations of the design without a positional code",
+        "rows": "The number of patterns behind it",
     }
 )
 PAIR_COLUMNS = {
@@ -36,6 +36,27 @@ PAIR_COLUMNS = {
     "similarity": "The mean Pearson correlation between their patterns",
 }
 SIMILARITY_COLUMNS = KEYS | PAIR_COLUMNS | {"timing": MEASURE_COLUMNS["timing"]}
+_SUBSET = KEYS | {"subset": "all, activated or suppressed voxels, as chosen on the other runs"}
+#: The columns of each of a subject's tables.
+TABLES = {
+    "measures": MEASURE_COLUMNS,
+    "similarity": SIMILARITY_COLUMNS,
+    "subsets": _SUBSET
+    | {
+        "voxels": "Their mean number",
+        "accuracy": "Of decoding the position; n/a if the other runs ever gave no voxel",
+        "chance": "The accuracy of guessing",
+        "rows": MEASURE_COLUMNS["rows"],
+    },
+    "responses": _SUBSET
+    | {"position": "The position", "response": "The voxels' mean estimate in the left-out runs"},
+    "confusion": _SUBSET
+    | {
+        "true": "The position",
+        "decoded": "The label that the classifier gave",
+        "share": "The share of the position's patterns that got it",
+    },
+}
 _NOISE_SAMPLES = 1000
 
 
@@ -73,7 +94,8 @@ class VoxelReader:
 def measure_rows(data: Sequences, observed: Summary, timing: Summary) -> Iterator[dict[str, Any]]:
     for name, value in observed.measures.items():
         baselines = {"chance": data.chance[name], "timing": timing.measures[name]}
-        yield {"measure": name, "value": value} | baselines
+        rows = data.recurring.sum() if name in ITEM_MEASURES else len(data.Y)
+        yield {"measure": name, "value": value, "rows": rows} | baselines
 
 
 def similarity_rows(
@@ -86,31 +108,11 @@ def similarity_rows(
             yield dict(zip(PAIR_COLUMNS, cells, strict=True)) | expected
 
 
-def read_measures(path: Path) -> dict[str, dict[str, Measured]]:
+def measures_in(table: pd.DataFrame) -> dict[str, dict[str, Measured]]:
     """By ROI and measure."""
-    table = read_table(path)
-    rois, names = np.array(table.text("roi")), np.array(table.text("measure"))
-    values = np.array([table.numbers(c, allow_missing=True) for c in ("value", "chance", "timing")])
+    rois, names = table.roi.to_numpy(), table.measure.to_numpy()
+    values = table[["value", "chance", "timing"]].to_numpy(float).T
     return {
         roi: {name: Measured(*values[:, (rois == roi) & (names == name)]) for name in MEASURES}
         for roi in dict.fromkeys(rois.tolist())
     }
-
-
-def read_lag_curves(path: Path, column: str) -> dict[tuple[str, str], dict[float, list[float]]]:
-    """By ROI and kind of pair, each subject's mean of a similarity table's column at each lag."""
-    table = read_table(path)
-    values = table.numbers(column, allow_missing=True)
-    ends = np.array([table.numbers("position_a"), table.numbers("position_b")])
-    rows = defaultdict(list)
-    for row, key in enumerate(zip(*map(table.text, ("roi", "pairs", "subject")), strict=True)):
-        rows[key].append(row)
-    curves: dict[tuple[str, str], dict[float, list[float]]] = {}
-    for (roi, pairs, _), own in rows.items():
-        positions, index = np.unique(ends[:, own], return_inverse=True)
-        matrix = np.full((len(positions),) * 2, np.nan)
-        matrix[*index.reshape(2, -1)] = values[own]
-        curve = curves.setdefault((roi, pairs), {})
-        for lag, mean in zip(*by_lag(matrix, positions), strict=True):
-            curve.setdefault(float(lag), []).append(float(mean))
-    return curves

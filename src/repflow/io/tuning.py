@@ -1,14 +1,13 @@
 """The tables of encoding models and selectivity, and of the tests on them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from repflow.io.columns import SUBJECT_COLUMN
-from repflow.io.patterns import Scale, read_patterns
+from repflow.io.patterns import SavedPatterns, read_patterns
 from repflow.ordering import natural_order
 from repflow.patterns import Patterns
 from repflow.patterns.sets import ALL
@@ -27,22 +26,11 @@ ENCODING_COLUMNS = KEYS | {
 }
 
 
-class PatternFiles(Mapping[str, dict[str, Patterns]]):
-    """Subjects' patterns by region. They are read on each access, so one is in memory at a time."""
-
-    def __init__(
-        self, subjects: Iterable[str], paths: Iterable[Path], scale: Scale = "normalised"
-    ) -> None:
-        self._paths, self._scale = dict(zip(subjects, paths, strict=True)), scale
+class ScaledPatterns(SavedPatterns):
+    """Each voxel's betas over its noise standard deviation, which mixes no voxels."""
 
     def __getitem__(self, subject: str) -> dict[str, Patterns]:
-        return read_patterns(self._paths[subject], self._scale)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
-
-    def __len__(self) -> int:
-        return len(self._paths)
+        return read_patterns(self.paths[subject], "univariate")
 
 
 def contrast_columns(level: str, meaning: str) -> dict[str, str]:

@@ -21,6 +21,8 @@ BETAS: dict[Interference, Array] = {
     "proportional": np.arange(11) / 20,
 }
 LAG_POSITIONS, LAG_SEQUENCES = 5, 6
+#: The strength of additive interference in the paper's Figure 13.
+LAG_BETA = 0.8
 _ORDERS = np.array([*permutations(range(3))])
 #: Each voxel's favourite of three positions, from 0.
 PREFERRED = np.resize(np.arange(3, dtype=np.float64), VOXELS)

@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from repflow.errors import listed
 from repflow.positional.audit import PAIRS
-from repflow.positional.verdict import EXPLANATIONS, VERDICTS, Measured, Tests, Verdict, holds
+from repflow.positional.measures import by_lag
+from repflow.positional.verdict import VERDICTS, Measured, Tests, Verdict
 from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
 from repflow.report.style import COLOURS, GREY, panels
-from repflow.stats import mean_of_known, one_sample_t
+from repflow.report.tuning_encoding import NO_FINDINGS, answer
+from repflow.stats import mean_and_error, mean_of_known
 
 Curves = Mapping[tuple[str, str], Mapping[float, Sequence[float]]]
 
@@ -28,10 +31,31 @@ PANELS = {
     "lag_within": ("Lag effect within runs", "Slope (r per position)"),
     "shape": ("Change of shape", "Variance beyond gain"),
 }
+_CLAIMS = {
+    "lag_effect": "Lag effect",
+    "position_decoded": "Decoded",
+    "beyond_uniform": "After z-scoring",
+    "shape_changes": "Change of shape",
+    "beyond_timing": "Beyond timing",
+}
 _NEVER_RULED_OUT = (
     "a process that follows position and changes voxels in different ways, such as elapsed time, "
     "nearing reward or interference between task phases"
 )
+
+
+def lag_curves(similarity: pd.DataFrame, column: str) -> Curves:
+    """By ROI and kind of pair, each subject's mean of a column at each lag."""
+    curves: dict[tuple[str, str], dict[float, list[float]]] = {}
+    for (roi, pairs, _), own in similarity.groupby(["roi", "pairs", "subject"], sort=False):
+        ends = own[["position_a", "position_b"]].to_numpy(float).T
+        positions, index = np.unique(ends, return_inverse=True)
+        matrix = np.full((len(positions),) * 2, np.nan)
+        matrix[*index.reshape(2, -1)] = own[column]
+        curve = curves.setdefault((roi, pairs), {})
+        for lag, mean in zip(*by_lag(matrix, positions), strict=True):
+            curve.setdefault(float(lag), []).append(float(mean))
+    return curves
 
 
 class AuditSection(Section):
@@ -42,24 +66,25 @@ class AuditSection(Section):
         tests: Mapping[str, Tests],
         alpha: float,
         latency_sd: float,
+        findings: pd.DataFrame = NO_FINDINGS,
     ) -> None:
         super().__init__(path, "Positional code or confound")
         self.regions, self.tests, self.alpha, self.latency_sd = regions, tests, alpha, latency_sd
+        self.findings = findings
+        self.answers(findings)
 
     def add_verdicts(
         self, verdicts: Mapping[str, Verdict], ignored: Sequence[str], table: Path
     ) -> None:
-        for roi, verdict in verdicts.items():
-            self.finding(self._sentence(roi, verdict))
         self.table(
             (self._answers(roi, verdict) for roi, verdict in verdicts.items()),
-            f"What was found in each ROI, at a corrected p below {self.alpha:g}. A lag effect is "
-            "no evidence of a code by itself: interference between items gives one too.",
+            "The findings in each ROI, and the verdict that follows from them.",
             table,
         )
         self.note(
-            f"No analysis can rule out {_NEVER_RULED_OUT}. An explanation that is not ruled out "
-            "has not been shown: the study may lack the power."
+            f"No analysis can rule out {_NEVER_RULED_OUT}. Nor does this one rule out latencies "
+            f"that vary by more than {self.latency_sd:g} s (SD). An explanation that is not ruled "
+            "out has not been shown: the study may lack the power."
         )
         if any(np.isnan(measures["item"].value).any() for measures in self.regions.values()):
             self.note(
@@ -73,41 +98,9 @@ class AuditSection(Section):
                 "into the positions next to them."
             )
 
-    def _sentence(self, roi: str, verdict: Verdict) -> str:
-        if verdict.kind in ("untested", "none"):
-            return f"In {roi}, {VERDICTS[verdict.kind]}."
-        tests = self.tests[roi]
-        lags = [tests[f"lag_{pairs}", "chance"] for pairs in PAIRS]
-        evidence = {
-            "lag_only": min(lags, key=lambda result: np.nan_to_num(result.p, nan=1)),
-            "uniform": tests["position", "chance"],
-            "gain": tests["position_z", "chance"],
-            "timing": tests["shape", "chance"],
-            "code_possible": tests["shape", "timing"],
-        }
-        found, but, limit = VERDICTS[verdict.kind].partition(", but")
-        opening = f"In {roi}, {found} ({evidence[verdict.kind]}){but}{limit}."
-        if verdict.kind == "lag_only":
-            cause = "Interference between items" if verdict.ruled_out["timing"] else "Timing"
-            return f"{opening} {cause} can do that without a code."
-        gone = [text for name, text in EXPLANATIONS.items() if verdict.ruled_out[name]]
-        left = [text for text in EXPLANATIONS.values() if text not in gone]
-        if not left:
-            latencies = f"latencies that vary by more than {self.latency_sd:g} s (SD)"
-            left = ["a positional code", latencies, _NEVER_RULED_OUT]
-        return f"{opening} Ruled out: {'; '.join(gone)}. Not ruled out: {'; '.join(left)}."
-
     def _answers(self, roi: str, verdict: Verdict) -> dict[str, object]:
-        def found(name: str) -> str | None:
-            chance, timing = (self.tests[roi][name, against] for against in ("chance", "timing"))
-            if np.isnan(chance.p):
-                return None
-            if not holds(chance, self.alpha):
-                return "no"
-            return "yes, beyond timing" if holds(timing, self.alpha) else "yes, as timing could"
-
-        answers = {title: found(name) for name, (title, _) in PANELS.items() if name != "item"}
-        return {"ROI": roi, "Verdict": verdict.kind.replace("_", " "), **answers}
+        answers = {title: answer(self.findings, roi=roi, claim=c) for c, title in _CLAIMS.items()}
+        return {"ROI": roi, **answers, "Verdict": VERDICTS[verdict.kind]}
 
     def add_measures(self, table: Path, tests_table: Path) -> None:
         shown = [
@@ -127,6 +120,7 @@ class AuditSection(Section):
             "responses come earlier or later than modelled; for shape, each position also keeps "
             "its overall amplitude.",
             table,
+            headline=True,
         )
         self.table(
             (
@@ -144,7 +138,8 @@ class AuditSection(Section):
                 for (name, against), result in tests.items()
                 if name in shown
             ),
-            "One-sided tests over subjects, corrected over ROIs.",
+            "One-sided t tests of every measure. Within runs, shared noise alone gives a lag "
+            "effect against chance, so that is no finding.",
             tests_table,
         )
 
@@ -166,8 +161,8 @@ class AuditSection(Section):
         for panel, roi in zip(axes, self.regions, strict=True):
             for pairs, colour in PAIR_COLOURS.items():
                 lags = sorted(observed[roi, pairs])
-                means = [one_sample_t(observed[roi, pairs][lag]) for lag in lags]
-                values, errors = [m.estimate for m in means], [m.standard_error for m in means]
+                means = [mean_and_error(observed[roi, pairs][lag]) for lag in lags]
+                values, errors = np.reshape(means, (-1, 2)).T
                 panel.errorbar(lags, values, errors, color=colour, marker="o", markersize=3)
                 expected = [np.mean(timing[roi, pairs][lag]) for lag in lags]
                 panel.plot(lags, expected, "--", color=colour, linewidth=0.8)
@@ -195,6 +190,7 @@ class AuditSection(Section):
             "cross-validated second moment. Each measure was compared with chance and with its "
             f"mean over {repeats} simulations of each subject's design without a positional code, "
             f"in which response latency varied by {self.latency_sd:g} s (SD) between regions and "
-            "again between voxels (one-sided t tests, Bonferroni-corrected over ROIs).",
+            "again between voxels (one-sided t tests, corrected over ROIs by Holm's method). "
+            "A change of shape counted only where position was also decoded.",
             [KALM],
         )

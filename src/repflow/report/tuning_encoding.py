@@ -104,6 +104,7 @@ class EncodingSection(Section):
             "How well each model predicts a left-out run, from the null model (0) to the noise "
             f"ceiling (1). {MEANS}",
             table,
+            headline=True,
         )
         if apart:
             self._add_adjacency(shown, apart, table)

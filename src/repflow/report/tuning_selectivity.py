@@ -134,7 +134,8 @@ class SelectivitySection(Section):
             "signal and noise. A second, matched normalisation gave the simulated voxels the "
             "distribution of strengths estimated from all voxels. Conclusions rest on one-sided t "
             "tests over subjects, corrected by Holm's method: of the raw index against its value "
-            "under random tuning, and of the matched one between ROIs.",
+            "under random tuning together with the cross-validated variance against zero, "
+            "and of the matched one between ROIs.",
             [ARBUCKLE, *[EJAZ] * (correlation == "fingers")],
         )
 

@@ -1,8 +1,10 @@
-"""Settings of the audit of positional codes."""
+"""Settings of the audit of positional codes, and of event-locked averages."""
 
-from pydantic import Field
+from typing import Annotated, Self
 
-from repflow.settings.base import Section
+from pydantic import Field, model_validator
+
+from repflow.settings.base import Section, Switch
 
 
 class PositionalSimulations(Section):
@@ -32,7 +34,18 @@ class PositionalSettings(Section):
         40, ge=2, le=10_000, description="Simulations of the design for each subject and ROI."
     )
     alpha: float = Field(
-        0.05, gt=0, lt=1, description="The level of each test, corrected over the ROIs."
+        0.05,
+        gt=0,
+        lt=1,
+        description="The level, corrected over the ROIs, behind the column `verdict`. The findings "
+        "and the report always use 0.05.",
+    )
+    voxel_p: float = Field(
+        0.01,
+        gt=0,
+        lt=0.5,
+        description="A voxel is activated or suppressed if its mean response is above or below the "
+        "baseline at this one-sided p.",
     )
     seed: int = Field(0, ge=0, description="Seed of all simulations.")
     simulations: PositionalSimulations | None = Field(
@@ -40,7 +53,29 @@ class PositionalSettings(Section):
     )
 
 
+class TimeCourses(Section):
+    window: tuple[float, float] = Field(
+        (-2, 24), description="From and to how many seconds after each onset; it must include 0."
+    )
+    step: float = Field(1, ge=0.05, description="Seconds between the samples.")
+
+    @model_validator(mode="after")
+    def _around_the_onset(self) -> Self:
+        start, end = self.window
+        if not -600 <= start <= 0 < self.step <= end <= 600:
+            raise ValueError(
+                "window must start at or before 0 and end at least one step after it, within 600 "
+                "seconds. Write it as [-2, 24]."
+            )
+        return self
+
+
 class PositionalKeys(Section):
+    time_courses: Annotated[TimeCourses | None, Switch] = Field(
+        None,
+        description="Each ROI's mean signal around each condition's events. Off when absent; "
+        "`true` turns it on.",
+    )
     positional: PositionalSettings | None = Field(
         None, description="Audit each ROI's positional signal for confounds; off when absent."
     )

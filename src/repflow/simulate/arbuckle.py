@@ -62,7 +62,12 @@ CODES = {
 
 
 def simulate(
-    folder: Path, subjects: int | None, seed: int, full_size: bool, noise: float = 1.0
+    folder: Path,
+    subjects: int | None,
+    seed: int,
+    full_size: bool,
+    noise: float = 1.0,
+    signal: float = 1.0,
 ) -> None:
     """The left hand areas hold `CODES`. `noise` is the scanner's, in percent."""
     protocol, repeats, volumes = (FULL, 2, 410) if full_size else (SMALL, 1, 212)
@@ -74,7 +79,7 @@ def simulate(
     }
     write_rows(folder / "truth/regions.tsv", [{"roi": n} | asdict(c) for n, c in CODES.items()])
     subjects = subjects or (10 if full_size else 6)
-    for subject in start_study(folder, "arbuckle", subjects, seed, regions):
+    for subject in start_study(folder, "arbuckle", subjects, seed, regions, signal):
         grain, rng = 2 * protocol.voxel_mm[0], subject.rng("patterns")
         activity = [_touch(CODES[name], patch, grain, rng) for name, patch in regions.items()]
         press = 2 + random_patterns(regions["BA4"], 1, grain, rng)

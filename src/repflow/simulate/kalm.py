@@ -23,12 +23,14 @@ CENTRES = {
     "adapting": (-36, -54, 48),
     "delayed": (34, -6, 54),
     "items": (36, -54, 48),
+    "suppressing": (-20, 36, 42),
 }
 PLANTED = {
     "tuned": "items, adaptation, and voxels that each prefer a position",
     "adapting": "items and adaptation",
     "delayed": "items, in voxels that respond early or late",
     "items": "items",
+    "suppressing": "items, in voxels that are ever more activated or suppressed over a sequence",
 }
 RADIUS_MM = 22
 ADAPTATION = np.repeat([1, 0.7, 0.4], len(ITEMS))[:, None]
@@ -37,14 +39,16 @@ _ITEM_SECONDS, _INTERVAL_SECONDS, _RECALL_SECONDS, _TRIAL_SECONDS = 2.5, 3.0, 3.
 _MARGIN_SECONDS = 9
 
 
-def simulate(folder: Path, subjects: int | None, seed: int, full_size: bool) -> None:
+def simulate(
+    folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
+) -> None:
     """Each run shows every order of three items, each followed by its recall."""
     protocol, runs, repeats = (FULL, 6, 3) if full_size else (SMALL, 4, 1)
     regions = {name: Patch.around(centre, RADIUS_MM) for name, centre in CENTRES.items()}
     orders = [*map("".join, permutations(ITEMS))] * repeats
     volumes = round((len(orders) * _TRIAL_SECONDS + 2 * _MARGIN_SECONDS) / protocol.tr)
     write_rows(folder / "truth/regions.tsv", [{"roi": k, "planted": v} for k, v in PLANTED.items()])
-    for subject in start_study(folder, "kalm", subjects or SUBJECTS, seed, regions):
+    for subject in start_study(folder, "kalm", subjects or SUBJECTS, seed, regions, signal):
         grain, rng = 1.3 * protocol.voxel_mm[0], subject.rng("patterns")
         activity = [_activity(name, patch, grain, rng) for name, patch in regions.items()]
         for run in range(1, runs + 1):
@@ -73,6 +77,10 @@ def _activity(name: str, patch: Patch, grain_mm: float, rng: np.random.Generator
     percent = 3.5 + 1.2 * common + 0.9 * np.tile(items, (len(POSITIONS), 1))
     if name in ("tuned", "adapting"):
         percent *= ADAPTATION
+    if name == "suppressing":
+        # As in V1, where the voxels of the stimulus are activated and those around them suppressed.
+        side = np.where(patch.voxels[:, 1] > np.median(patch.voxels[:, 1]), 1, -1)
+        percent += 3.5 * (side * ADAPTATION[::-1] - 1)
     if name == "tuned":
         preferred = 1 + np.digitize(preference, np.quantile(preference, [1 / 3, 2 / 3]))
         apart = np.repeat(POSITIONS, len(ITEMS))[:, None] - preferred

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,6 +44,8 @@ class Selectivity:
         The same, for voxels that are as strong as the region's, one by one.
     unselected_index, unselected_random
         `index` over all voxels, and `random` without selecting among the simulated ones.
+    variance
+        The cross-validated variance between the conditions, over all voxels; 0 for noise.
     """
 
     runs: int
@@ -59,6 +61,7 @@ class Selectivity:
     matched_selective: float = math.nan
     unselected_index: float = math.nan
     unselected_random: float = math.nan
+    variance: float = math.nan
 
     @classmethod
     def unmeasured(cls, runs: int, voxels: int, conditions: int) -> "Selectivity":
@@ -133,7 +136,8 @@ def measure_selectivity(
     responses = _complete_runs(patterns, conditions)
     runs, curves = len(responses), np.full((size, size), np.nan)
     if not test.is_possible(size, runs) or not (selected := test.select(responses)).any():
-        return Selectivity.unmeasured(runs, patterns.n_voxels, size)
+        nothing = Selectivity.unmeasured(runs, patterns.n_voxels, size)
+        return replace(nothing, variance=tuning_variance(responses))
     centred = responses[..., selected] - responses[..., selected].mean(axis=1, keepdims=True)
     means = centred.mean(axis=0)
     scaled, preferred = scaled_curves(means), means.argmax(axis=0)
@@ -152,8 +156,18 @@ def measure_selectivity(
         *expected_selectivity(*problem, test, simulations, seed),
         *matched_selectivity(responses, correlation, test, simulations, seed),
         float(selectivity_index(everywhere[:, np.ptp(everywhere, axis=0) > 0]).mean()),
-        expected_selectivity(*problem, VoxelTest(alpha=1), simulations, seed)[0],
+        expected_selectivity(*problem, VoxelTest(alpha=1), math.ceil(simulations / 10), seed)[0],
+        tuning_variance(responses),
     )
+
+
+def tuning_variance(responses: Array) -> float:
+    """From (runs, K, voxels): the mean product of centred responses in different runs."""
+    if len(responses) < 2:
+        return math.nan
+    centred, runs = responses - responses.mean(axis=1, keepdims=True), len(responses)
+    products = np.square(centred.sum(axis=0)) - np.square(centred).sum(axis=0)
+    return float(products.mean() / (runs * (runs - 1)))
 
 
 def signal_and_noise(responses: Array) -> tuple[float, float]:

@@ -1,0 +1,63 @@
+"""Position in all, in the activated and in the suppressed voxels (Kalm and Norris, 2017)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from repflow.arrays import Array, Mask
+from repflow.patterns import Patterns
+from repflow.patterns.decoding import fit_lda
+from repflow.positional.measures import Sequences
+
+SUBSETS = ALL_VOXELS, ACTIVATED, SUPPRESSED = "all", "activated", "suppressed"
+
+
+@dataclass(frozen=True)
+class Subset:
+    """Means over the left-out runs. They are NaN if the other runs ever select no voxel.
+
+    Attributes
+    ----------
+    voxels : how many were selected
+    responses : (positions,) their mean estimate
+    confusion : (true, decoded) the share of each position's rows that got each label
+    """
+
+    voxels: float
+    responses: Array
+    confusion: Array
+
+
+def response_z(scaled: Patterns, rows: Mask | None = None) -> Array:
+    """(voxels,) z of the mean of these rows, for betas over their noise standard deviation."""
+    weights = np.ones(len(scaled.Y)) if rows is None else rows.astype(float)
+    covariance = np.eye(len(weights)) if scaled.row_covariance is None else scaled.row_covariance
+    return weights @ scaled.Y / np.sqrt(weights @ covariance @ weights)
+
+
+def chosen_voxels(z: Array, alpha: float) -> dict[str, Mask]:
+    """Each of `SUBSETS`, by one-sided tests against the baseline."""
+    least = -ndtri(alpha)
+    return {ALL_VOXELS: np.ones(len(z), dtype=bool), ACTIVATED: z > least, SUPPRESSED: z < -least}
+
+
+def measure_subsets(data: Sequences, scaled: Patterns, alpha: float) -> dict[str, Subset]:
+    """For each run, voxels are chosen and the classifier is trained on the other runs.
+
+    `scaled` has the rows and voxels of `data`, each voxel over its noise standard deviation.
+    """
+    folds = [data.run == run for run in np.unique(data.run)]
+    choices = [chosen_voxels(response_z(scaled, ~tested), alpha) for tested in folds]
+    members = data.position == data.positions[:, None]
+    shares, found = members / members.sum(axis=1, keepdims=True), {}
+    for name in SUBSETS:
+        means, decoded = np.full((2, len(data.Y)), np.nan)
+        for tested, choice in zip(folds, choices, strict=True):
+            if (own := data.Y[:, choice[name]]).size:
+                means[tested] = own[tested].mean(axis=1)
+                decoded[tested] = fit_lda(own[~tested], data.position[~tested]).predict(own[tested])
+        labels = np.where(np.isnan(decoded[:, None]), np.nan, decoded[:, None] == data.positions)
+        count = float(np.mean([choice[name].sum() for choice in choices]))
+        found[name] = Subset(count, shares @ means, shares @ labels)
+    return found
