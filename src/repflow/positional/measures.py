@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow._arguments import flag, instance, labels, numbers, same_length
 from repflow.arrays import Array
 from repflow.patterns.data import Patterns
 from repflow.patterns.decoding import balanced_accuracy, cross_validated_labels
@@ -43,6 +44,17 @@ class Sequences:
     run: NDArray[Any]
     item: NDArray[Any] | None = None
 
+    def __post_init__(self) -> None:
+        rows = {
+            "Y": numbers("Y", self.Y, ("rows", "voxels")),
+            "position": numbers("position", self.position, ("rows",), dtype=None),
+            "run": _row_labels("run", self.run),
+        }
+        if self.item is not None:
+            rows["item"] = _row_labels("item", self.item)
+        same_length(**rows)
+        vars(self).update(rows)
+
     @cached_property
     def positions(self) -> NDArray[Any]:
         """The distinct positions, rising: the order of every matrix."""
@@ -63,8 +75,26 @@ class Sequences:
         return {name: guess.get(name.removesuffix("_z"), 0.0) for name in MEASURES}
 
 
+def _row_labels(name: str, value: Any) -> NDArray[Any]:
+    array = np.asarray(value)
+    if array.ndim == 1 and array.dtype.kind in "iuf":
+        return numbers(name, array, dtype=None)
+    return np.array(labels(name, value))
+
+
 def z_scored(patterns: Array) -> Array:
-    """Each row with a mean of 0 and a standard deviation of 1 across voxels; 0 if it is flat."""
+    """Standardise each pattern across its voxels.
+
+    Parameters
+    ----------
+    patterns : (..., voxels)
+
+    Returns
+    -------
+    (..., voxels)
+        Each row has a mean of 0 and a standard deviation of 1, or is 0 if it was flat.
+    """
+    patterns = np.atleast_1d(numbers("patterns", patterns))
     centred = patterns - patterns.mean(axis=-1, keepdims=True)
     spread = centred.std(axis=-1, keepdims=True)
     return centred / np.where(spread > 0, spread, np.inf)
@@ -77,19 +107,28 @@ def accuracies(data: Sequences) -> dict[str, float]:
     if data.item is not None and not math.isnan(data.chance["item"]):
         targets["item"] = (data.item, data.recurring)
     for ending, patterns in (("", data.Y), ("_z", z_scored(data.Y))):
-        for name, (labels, rows) in targets.items():
-            decoded = cross_validated_labels(patterns[rows], labels[rows], data.run[rows])
-            found[name + ending] = balanced_accuracy(labels[rows], decoded)
+        for name, (true, rows) in targets.items():
+            decoded = cross_validated_labels(patterns[rows], true[rows], data.run[rows])
+            found[name + ending] = balanced_accuracy(true[rows], decoded)
     return found
 
 
 def similarity(data: Sequences, within: bool = False) -> Array:
-    """(positions, positions) mean Pearson correlation of patterns; NaN where there is no pair.
+    """The mean Pearson correlation between the patterns of each two positions.
 
-    The pairs are from different runs, or `within` one run. Within a run an item never meets
-    itself at lag 0, so it is not paired with itself at any lag.
+    Parameters
+    ----------
+    data : Sequences
+    within : bool
+        Pair patterns of one run, and not of different runs. There an item never meets itself at
+        lag 0, so it is not paired with itself at any lag.
+
+    Returns
+    -------
+    (positions, positions)
+        In the order of `data.positions`; NaN where there is no pair.
     """
-    standard = z_scored(data.Y)
+    standard, within = z_scored(instance("data", data, Sequences).Y), flag("within", within)
     paired = (data.run == data.run[:, None]) == within
     if within:
         own = np.arange(len(standard)) if data.item is None else data.item
@@ -109,7 +148,21 @@ def by_lag(matrix: Array, positions: NDArray[Any]) -> tuple[Array, Array]:
 
 
 def lag_slope(matrix: Array, positions: NDArray[Any]) -> float:
-    """The least-squares slope of mean similarity over lag, each lag counting alike."""
+    """The least-squares slope of mean similarity over lag, each lag counting alike.
+
+    Parameters
+    ----------
+    matrix : (positions, positions)
+        As `similarity` gives it.
+    positions : (positions,) numbers
+
+    Returns
+    -------
+    float
+        The change in similarity for each unit of lag; NaN with fewer than two lags.
+    """
+    positions = numbers("positions", positions, ("positions",))
+    matrix = numbers("matrix", matrix, (len(positions),) * 2, nan=True)
     lags, means = by_lag(matrix, positions)
     if len(lags) < 2:
         return math.nan
@@ -122,9 +175,19 @@ def shape_change(data: Sequences) -> float:
 
     If y_p = a_p m + b_p, the cross-validated second moment G of the positions, after each
     pattern's mean is removed, has rank one. The measure is (tr G - largest eigenvalue) /
-    positions, in squared units of Y. Noise biases it down, never up. z-scoring is no such
+    positions. Noise biases it down, never up. z-scoring is no such
     control: with noise, a weaker response comes out of it as a smaller pattern.
+
+    Parameters
+    ----------
+    data : Sequences
+
+    Returns
+    -------
+    float
+        In squared units of `data.Y`; NaN if a position is in only one run.
     """
+    instance("data", data, Sequences)
     centred = data.Y - data.Y.mean(axis=1, keepdims=True)
     moment = second_moment(Patterns(centred, data.position, data.run))
     if np.isnan(moment).any():
@@ -133,7 +196,25 @@ def shape_change(data: Sequences) -> float:
 
 
 def measure(data: Sequences) -> dict[str, float]:
-    """Each of `MEASURES`; NaN for one that the design does not allow."""
+    """Decode position and item, and measure the lag effect and the change of shape.
+
+    Parameters
+    ----------
+    data : Sequences
+        Of at least two runs.
+
+    Returns
+    -------
+    dict of float
+        Each of `MEASURES`; NaN for one that the design does not allow.
+
+    Examples
+    --------
+    >>> Y = np.tile(np.eye(3), (4, 5)) + np.random.default_rng(0).normal(0, 0.1, (12, 15))
+    >>> measure(Sequences(Y, [1, 2, 3] * 4, sorted("abcd" * 3)))["position"]
+    1.0
+    """
+    instance("data", data, Sequences)
     return accuracies(data) | {
         "lag_between": lag_slope(similarity(data), data.positions),
         "lag_within": lag_slope(similarity(data, within=True), data.positions),

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from repflow._arguments import number, numbers
 from repflow.arrays import Array
 from repflow.errors import InputError
 from repflow.glm.hrf import Hrf
@@ -19,11 +20,24 @@ def interfere(items: Array, beta: float, kind: Interference = "additive") -> Arr
     Additive: y_p = r_p + beta y_(p-1). Proportional: y_p = (1 - beta) r_p + beta y_(p-1).
     The weight is the same at every position, as in the paper's worked examples; its equation 4
     would let it fall with position.
+
+    Parameters
+    ----------
+    items : (..., positions, voxels)
+        The pattern of the item at each position.
+    beta : float
+    kind : {"additive", "proportional"}
+
+    Returns
+    -------
+    (..., positions, voxels)
     """
     if kind not in INTERFERENCES:
-        raise InputError(f"There is no '{kind}' interference. Use additive or proportional.")
+        raise InputError(f"`kind` cannot be '{kind}'. Use additive or proportional.")
+    mixed, beta = numbers("items", items).copy(), number("beta", beta)
+    if mixed.ndim < 2:
+        raise InputError(f"`items` has the shape {mixed.shape}. Give it as (positions, voxels).")
     own = 1 if kind == "additive" else 1 - beta
-    mixed = np.array(items, dtype=float)
     for position in range(1, mixed.shape[-2]):
         mixed[..., position, :] = own * mixed[..., position, :] + beta * mixed[..., position - 1, :]
     return mixed
