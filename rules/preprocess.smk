@@ -4,7 +4,26 @@
 include: "common/preprocess.smk"
 
 
+rule fieldmap:
+    output:
+        hertz="sub-{subject}/fmap/sub-{subject}_fmapid-{pair}_fieldmap.nii.gz",
+        magnitude="sub-{subject}/fmap/sub-{subject}_fmapid-{pair}_magnitude.nii.gz",
+    log:
+        "logs/fieldmap/sub-{subject}_fmapid-{pair}.log",
+    conda:
+        "../envs/preprocess.yaml"
+    resources:
+        mem_mb=study.memory(preprocess_bytes),
+        runtime=study.minutes(lambda size: 10 + 5e-5 * size.voxels),
+    params:
+        recipe=study.recipe("fieldmap", given=fieldmap_given),
+    script:
+        "../scripts/preprocess/fieldmap.py"
+
+
 rule reference:
+    input:
+        outputs_in(preprocess_reference),
     output:
         image="sub-{subject}/anat/sub-{subject}_boldref.nii.gz",
         transform="sub-{subject}/anat/sub-{subject}_from-boldref_to-T1w_mode-points_xfm.txt",
@@ -23,6 +42,7 @@ rule reference:
 
 rule task_reference:
     input:
+        outputs_in(preprocess_reference),
         image=rules.reference.output.image,
         transform=rules.reference.output.transform,
     output:

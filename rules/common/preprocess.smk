@@ -12,6 +12,11 @@ def preprocess_found(wildcards):
     return study.manifest(wildcards.subject)["preprocess"]
 
 
+def fieldmap_given(wildcards):
+    fields = (run["field"] or {} for run in preprocess_found(wildcards)["acquisitions"].values())
+    return {"scans": next(f["scans"] for f in fields if f.get("pair") == wildcards.pair)}
+
+
 def preprocess_reference(wildcards):
     """Only the first run counts, so that adding a later one leaves the others as they are."""
     found = preprocess_found(wildcards)
@@ -88,12 +93,14 @@ def preprocessing_section_given(wildcards):
         for run in study.runs(subject, wildcards.task)
         if "acquisitions" in of_subject
     ]
+    fields = [run["field"] for run in acquired if run["field"]]
     steps = {
         "discarded": settings.preprocess.discard_volumes,
         "discarded_last": settings.preprocess.discard_last,
         "spaces": sorted({of_subject["space"] for of_subject in found}),
         "slice_timing": sum(bool(run["slices"]) for run in acquired),
-        "distortion": sum(bool(run["field"]) for run in acquired),
+        "distortion": sum("pair" not in field for field in fields),
+        "reversed": sum("pair" in field for field in fields),
         "coregistration": sum(bool(run["t1w"]) for run in acquired)
         * settings.preprocess.coregister,
     }

@@ -9,6 +9,7 @@ from repflow.errors import InputError
 from repflow.inputs.study import survey_study
 from repflow.inputs.survey import Request
 from repflow.settings import load_settings
+from repflow.workflow.folder import describe_folder
 
 
 @pytest.fixture
@@ -91,6 +92,11 @@ def test_exclusions_are_applied_and_said(bids):
     assert stems(study) == ["task-keys_run-1", "task-keys_run-3"]
     assert "sub-01_task-keys_run-2 is left out" in warnings
     assert "exclude.subjects asks: sub-02" in warnings
+
+
+def test_our_own_output_is_no_dataset(bids):
+    describe_folder(bids, {})
+    assert "holds repflow's own results" in survey(bids)[1]
 
 
 def test_every_problem_comes_at_once(bids):

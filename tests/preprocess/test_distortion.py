@@ -8,6 +8,7 @@ from preprocess import scanner
 
 from repflow.errors import InputError, InputWarning
 from repflow.io.fieldmaps import read_fieldmap
+from repflow.io.images import read_image
 from repflow.preprocess.distortion import PhaseEncoding, place_fieldmap
 from repflow.preprocess.filters import foreground
 from repflow.preprocess.geometry import Volume
@@ -117,3 +118,16 @@ def test_the_wrong_sign_of_phase_encoding_is_noticed(measured):
     distorted = Volume(scanner.scan(shape, affine, shift=(1, 0.012)), affine)
     with pytest.warns(InputWarning, match="sign of PhaseEncodingDirection"):
         place_fieldmap(measured[0](measured[1]), PhaseEncoding(1, -0.012), distorted)
+    with pytest.warns(InputWarning, match="Check the readout time"):
+        place_fieldmap(measured[0](measured[1]), PhaseEncoding(1, 0.048), distorted)
+
+
+@pytest.mark.slow
+def test_the_wrong_sign_is_noticed_in_a_real_head(reference):
+    """That the right one draws no warning is checked with the whole study."""
+    folder = reference / "data/raw_studies/distortion_xa30/sub-01"
+    phase, magnitude = (folder / f"fmap/sub-01_{n}.nii.gz" for n in ("phasediff", "magnitude1"))
+    run = read_image(folder / "func/sub-01_task-fa_bold.nii.gz")
+    fieldmap, mean = read_fieldmap([phase], magnitude, None, APART), run.data.mean(axis=3)
+    with pytest.warns(InputWarning, match="sign of PhaseEncodingDirection"):
+        place_fieldmap(fieldmap, PhaseEncoding(1, 0.00054 * 64), Volume(mean, run.affine))

@@ -15,6 +15,7 @@ from repflow.inputs.survey import Request, SubjectSurvey
 from repflow.io import fieldmaps, fmriprep
 from repflow.io.bids import BidsFile, Dataset
 from repflow.settings import Settings
+from repflow.workflow.folder import describe_folder
 
 RUN = "func/sub-1_task-a_run-01"
 SERIES, PICTURE = np.zeros((4, 5, 6, 8)), np.zeros((4, 4, 4))
@@ -89,6 +90,8 @@ def test_fast_runs_keep_their_slice_timing(tmp_path, tr, asked):
         ({"SliceTiming": TIMES, "SliceEncodingDirection": "z"}, {}, "one of i, j, k"),
         ({}, {"slice_timing": True}, "no sidecar gives its SliceTiming"),
         ({}, {"discard_volumes": 7}, "too few to discard 7"),
+        ({}, {"discard_volumes": 3, "discard_last": 4}, "discard_volumes or discard_last"),
+        ({"DelayTime": 85}, {}, "DelayTime is 85"),
         ({}, {"t1w": "anat/{subject}.nii"}, "anat/1.nii"),
         ({"data": SERIES[:, :, :1]}, {}, "too thin to realign"),
         ({"SliceTimingCorrected": True, "StartTime": 900}, {"source": "none"}, "StartTime is 900"),
@@ -167,6 +170,129 @@ def test_other_kinds_of_fieldmap_and_further_t1w_images_are_named_as_unused(tmp_
     assert "Unused: sub-1_dir-PA_epi.nii" in warnings
     assert "2 T1w images; sub-1_run-2_T1w.nii is used" in warnings
     assert (found["t1w"], problems) == (images[0], "")
+
+
+@pytest.mark.parametrize(
+    ("sidecar", "source", "expected"),
+    [
+        ({"DelayTime": 0.085, "SliceTimingCorrected": True, "StartTime": 0.958}, "none", 0.958),
+        ({"DelayTime": 6, "RepetitionTime": 8}, "none", 1),
+        ({"DelayTime": 6, "RepetitionTime": 8}, "builtin", 1),
+        ({"DelayTime": 6, "RepetitionTime": 8, "SliceTiming": TIMES}, "builtin", 0.5),
+    ],
+)
+def test_with_a_pause_the_design_is_sampled_where_slices_are(tmp_path, sidecar, source, expected):
+    add_run(tmp_path, **sidecar)
+    found, problems, _ = look(tmp_path, source=source)
+    assert (found["ready"][RUN]["reference_time"], problems) == (expected, "")
+
+
+def test_a_uniform_mp2rage_image_stands_in_for_the_t1w_and_others_are_offered(tmp_path):
+    add_run(tmp_path)
+    save(tmp_path / "sub-1/anat/sub-1_T1map.nii", PICTURE)
+    assert "other anatomical images are sub-1_T1map.nii" in look(tmp_path)[2]
+    for suffix in ("UNIT1", "T1w"):
+        path = save(tmp_path / f"sub-1/anat/sub-1_{suffix}.nii", PICTURE)
+        found, problems, warnings = look(tmp_path, slice_timing=False)
+        assert (found["t1w"], problems, warnings) == (path, "", "")
+
+
+def test_runs_on_one_lattice_are_cut_to_what_they_share(tmp_path):
+    add_run(tmp_path)
+    for shift, problem, warning in ((2, "", "Only 50%"), (4, "no voxel in", ""), (0.5, "grid", "")):
+        affine = nib.affines.from_matvec(np.eye(3), [shift, 0, 0])
+        add_run(tmp_path, "func/sub-1_task-a_run-02", affine=affine)
+        _, problems, warnings = look(tmp_path, source="none")
+        assert problem in problems if problem else not problems
+        assert warning in warnings if warning else not warnings
+
+
+def add_series(root, stem, space="T1w"):
+    """A run as fMRIPrep writes it, by its name."""
+    folder = "/".join(part for part in stem.split("_") if part.startswith(("sub-", "ses-")))
+    name = f"derivatives/fmriprep/{folder}/func/{stem}_space-{space}_desc-preproc_bold.nii"
+    return save(root / name, SERIES)
+
+
+@pytest.mark.parametrize(
+    ("pieces", "kept", "stem"),
+    [
+        (["_echo-1", "_echo-2", "_echo-3"], "", ""),
+        (["_echo-1", "_echo-2"], "_echo-2", "_echo-2"),
+        (["_part-mag", "_part-phase"], "_part-mag", "_part-mag"),
+        ([f"_echo-{n}_part-{p}" for n in (1, 2) for p in ("imag", "mag")], "", "_part-mag"),
+    ],
+)
+def test_the_pieces_of_one_preprocessed_series_are_one_run(tmp_path, pieces, kept, stem):
+    for piece in pieces:
+        add_run(tmp_path, RUN + piece)
+    bold = add_series(tmp_path, f"sub-1_task-a_run-1{kept}")
+    found, problems, warnings = look(tmp_path, source="fmriprep")
+    assert {run: ready["bold"] for run, ready in found["ready"].items()} == {RUN + stem: bold}
+    assert problems == warnings == ""
+
+
+def test_echoes_that_fmriprep_kept_apart_are_not_pooled(tmp_path):
+    for echo in ("_echo-1", "_echo-2"):
+        add_run(tmp_path, RUN + echo)
+        add_series(tmp_path, f"sub-1_task-a_run-1{echo}")
+    assert "more than one echo" in look(tmp_path, source="fmriprep")[1]
+
+
+def test_each_session_has_its_own_anatomy_where_fmriprep_gave_it_one(tmp_path):
+    def add_session(session, with_run):
+        name, anat = (
+            f"sub-1_ses-{session}",
+            tmp_path / f"derivatives/fmriprep/sub-1/ses-{session}/anat",
+        )
+        save(anat / f"{name}_desc-preproc_T1w.nii", PICTURE)
+        (anat / f"{name}_from-T1w_to-fsnative_mode-image_xfm.txt").touch()
+        if with_run:
+            add_run(tmp_path, f"ses-{session}/func/{name}_task-a")
+            add_series(tmp_path, f"{name}_task-a")
+            add_series(tmp_path, f"{name}_task-a", "MNI152NLin6Asym")
+
+    add_session(1, with_run=False)
+    add_session(2, with_run=True)
+    found, problems, _ = look(tmp_path, source="fmriprep")
+    assert (found["anatomy_session"], problems) == ("2", "")
+    assert "ses-2" in found["t1w"].name
+    assert "ses-2" in found["fsnative_to_t1w"].name
+    add_session(1, with_run=True)
+    assert "different anatomical references" in look(tmp_path, source="fmriprep")[1]
+    assert look(tmp_path, source="fmriprep", fmriprep={"space": "MNI152NLin6Asym"})[1] == ""
+
+
+def test_our_own_output_is_not_taken_for_fmripreps(tmp_path):
+    add_run(tmp_path)
+    add_series(tmp_path, "sub-1_task-a_run-1")
+    describe_folder(tmp_path / "derivatives/fmriprep", {})
+    assert "no fMRIPrep output" in look(tmp_path, source="fmriprep")[1]
+    named = {"dir": "derivatives/fmriprep"}
+    assert "holds repflow's results" in look(tmp_path, source="fmriprep", fmriprep=named)[1]
+
+
+@pytest.mark.parametrize("name", ["ds000001", "ds000117", "ds003752"])
+def test_all_the_names_that_fmriprep_really_writes(reference, tmp_path, name):
+    listing = reference / f"data/fmriprep_files/names/{name}-fmriprep_sub-01.txt"
+    for line in listing.read_text().splitlines():
+        (tmp_path / line).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / line).touch()
+    derivative, space = Dataset(tmp_path), "MNI152NLin2009cAsym_res-2"
+    assert len(fmriprep.anatomy_sessions(derivative, "01")) == 1
+    anatomy = fmriprep.anatomy(derivative, "01", space)
+    assert all(anatomy[key] for key in ("t1w", "fsnative_to_t1w", "t1w_to_space"))
+    tables = derivative.files("01", "func", "timeseries", (".tsv",))
+    raw = [
+        BidsFile.parse(tmp_path / t.path.name.replace("desc-confounds_timeseries", "bold"))
+        for t in tables
+    ]
+    assert len(raw) == {"ds000001": 3, "ds000117": 9, "ds003752": 0}[name]
+    assert fmriprep.scans(derivative, raw) == [(file, [file]) for file in raw]
+    for file, table in zip(raw, tables, strict=True):
+        assert list(fmriprep.preprocessed_runs(derivative, file)) == [space, "T1w"]
+        assert fmriprep.brain_mask(derivative, file, space)
+        assert fmriprep.confounds_table(derivative, file) == table.path
 
 
 def add_fmriprep(root, space, rows=8, **sidecar):

@@ -1,15 +1,19 @@
 """Quality measures against nipype, and each flag against a run that deserves it."""
 
+import json
+
 import nibabel as nib
 import numpy as np
 import pytest
 from preprocess import scanner
 from scipy.spatial import ConvexHull
 
-from repflow.analyses.quality import flagged_rows
+from repflow.analyses.quality import confounds, flagged_rows
 from repflow.errors import InputError, InputWarning
+from repflow.io.frames import read_frame
 from repflow.io.images import read_image
 from repflow.io.runs import read_raw_run, write_corrected_run
+from repflow.io.tables import read_table
 from repflow.preprocess.quality import RunQuality, framewise_displacement, measure_signal
 from repflow.report.quality_images import alignment_figure
 from repflow.surface.mesh import Cortex
@@ -107,6 +111,26 @@ def test_raw_runs_with_nan_are_named_and_empty_ones_refused(tmp_path):
         np.testing.assert_array_equal(read(run).data, np.nan_to_num(run[..., 2:]))
     with pytest.raises(InputError, match="shows no head"):
         read(np.ones((5, 5, 5, 6)))
+
+
+def test_the_released_functions_that_also_read_or_write(tmp_path):
+    from repflow.io.quality import measure_ready_run, write_confounds
+    from repflow.report.quality_group import overview_section
+
+    run, motion, table = still_run(), np.zeros((60, 6)), tmp_path / "confounds.tsv"
+    motion[20:, 0] = 1
+    signal = measure_signal(run, AFFINE)
+    write_confounds(table, motion, signal)
+    np.testing.assert_array_equal(read_frame(table), confounds(motion, signal))
+    assert np.flatnonzero(read_frame(table)["motion_outlier00"]).tolist() == [20]
+    bold = scanner.save(tmp_path / "bold.nii", run, AFFINE)
+    found = measure_ready_run({"bold": bold, "confounds": table, "mask": None, "skip": 2}).summary()
+    assert (found["volumes"], found["max_fd"]) == (58, 1)
+    table.write_text("mean_fd\tmax_fd\ttsnr\tflags\n0.1\t1\t50\t\n0.3\t2\t70\tspike\n")
+    steps = {"discarded": 0, "spaces": ["T1w"]}
+    overview_section(tmp_path / "a.json", {"1": read_table(table)}, table, "fmriprep", steps).save()
+    (row,) = json.loads((tmp_path / "a.json").read_text())["Section"]["blocks"][0]["rows"]
+    assert list(row.values()) == ["1", "2", "0.2", "2", "60", "1"]
 
 
 def test_outlines_lie_where_the_surface_crosses_each_slice():

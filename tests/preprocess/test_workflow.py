@@ -18,7 +18,9 @@ pytestmark = pytest.mark.workflow
 SESSIONS = {
     "1": (scanner.pose((5, -9, 12), (6, -2, 3)), "j"),
     "2": (scanner.pose((-9, 14, -6)), "j-"),
+    "3": (scanner.pose((3, 6, -4), (-3, 1, 2)), "j"),
 }
+TASKS = {"1": "a", "2": "a", "3": "b"}
 NOD = scanner.pose((0, 0.4, 0), (0.3, 0, 0))
 ECHO_TIMES, ECHO_SPACING = (0.005, 0.0075), 0.00025
 
@@ -29,20 +31,27 @@ def motion_in(path):
 
 
 def add_session(bids, session, rng):
-    """Two bright volumes, three still ones and a nod, and a fieldmap of the session's own kind."""
+    """Two bright volumes, three still ones, a nod and noise; and the session's kind of fieldmap."""
     (pose, direction), (shape, affine) = SESSIONS[session], scanner.grid(4)
     affine, folder, stem = pose @ affine, bids / f"sub-1/ses-{session}", f"sub-1_ses-{session}"
     shift = (1, ECHO_SPACING * shape[1] * (-1 if "-" in direction else 1))
     still, nod = (scanner.scan(shape, affine, p, shift=shift) for p in (pose, pose @ NOD))
     scanner.save(
-        folder / f"func/{stem}_task-a_bold.nii.gz",
-        scanner.noisy([2 * nod, 2 * nod, still, still, still, nod], rng, sigma=5),
+        folder / f"func/{stem}_task-{TASKS[session]}_bold.nii.gz",
+        scanner.noisy([2 * nod, 2 * nod, still, still, still, nod, 0 * nod], rng, sigma=5),
         affine,
         RepetitionTime=1.5,
         PhaseEncodingDirection=direction,
         EffectiveEchoSpacing=ECHO_SPACING,
-        B0FieldSource="gre",
+        B0FieldSource="field",
     )
+    if session == "3":
+        opposite = scanner.scan(shape, affine, pose, shift=(1, -shift[1]))
+        for name, clean, way in (("PA", still, "j"), ("AP", opposite, "j-")):
+            sidecar = {"PhaseEncodingDirection": way, "EffectiveEchoSpacing": ECHO_SPACING}
+            path, data = folder / f"fmap/{stem}_dir-{name}_epi.nii", scanner.noisy([clean], rng, 5)
+            scanner.save(path, data, affine, B0FieldIdentifier="field", **sidecar)
+        return
     magnitude, phases = scanner.fieldmap(shape, affine, pose, rng, ECHO_TIMES)
     scanner.save(folder / f"fmap/{stem}_magnitude1.nii", magnitude, affine)
     if session == "1":
@@ -52,34 +61,36 @@ def add_session(bids, session, rng):
         images = {f"phase{n + 1}": (phases[n], {"EchoTime": ECHO_TIMES[n]}) for n in range(2)}
     for suffix, (data, times) in images.items():
         path = folder / f"fmap/{stem}_{suffix}.nii"
-        scanner.save(path, data, affine, B0FieldIdentifier="gre", **times)
+        scanner.save(path, data, affine, B0FieldIdentifier="field", **times)
 
 
 @pytest.fixture(scope="module")
-def two_sessions(repflow, tmp_path_factory):
-    """The output, and when the first run was written before and after the second was added."""
+def sessions(repflow, tmp_path_factory):
+    """The output, and when the first run was written before and after the others were added."""
     root, rng = tmp_path_factory.mktemp("sessions"), np.random.default_rng(0)
     bids, out, config = root / "bids", root / "out", root / "config.yaml"
     shape, affine = scanner.grid(3, (180, 220, 180))
     t1w = scanner.scan(shape, affine, contrast="t1")
     scanner.save(bids / "sub-1/ses-1/anat/sub-1_ses-1_T1w.nii", t1w, affine)
-    config.write_text("preprocess: {discard_volumes: 2}")
+    config.write_text("preprocess: {discard_volumes: 2, discard_last: 1}")
     written = []
-    for session in SESSIONS:
-        add_session(bids, session, rng)
+    for added in ("1", "23"):
+        for session in added:
+            add_session(bids, session, rng)
         repflow("run", bids, out, "--config", config, "--until", "preprocess", "--cores", 1)
         first = out / "sub-1/ses-1/func/sub-1_ses-1_task-a_desc-preproc_bold.nii.gz"
         written.append(first.stat().st_mtime_ns)
     return out, written
 
 
-def test_a_later_run_leaves_the_earlier_as_it_is(two_sessions):
-    assert len(set(two_sessions[1])) == 1
+def test_a_later_run_leaves_the_earlier_as_it_is(sessions):
+    assert len(set(sessions[1])) == 1
 
 
 @pytest.mark.parametrize("session", SESSIONS)
-def test_each_run_comes_out_undistorted_in_the_world_of_the_t1w(two_sessions, session):
-    stem = f"{two_sessions[0]}/sub-1/ses-{session}/func/sub-1_ses-{session}_task-a"
+def test_each_run_comes_out_undistorted_in_the_world_of_the_t1w(sessions, session):
+    stem = f"{sessions[0]}/sub-1/ses-{session}/func/sub-1_ses-{session}"
+    stem += f"_task-{TASKS[session]}"
     image = nib.load(f"{stem}_desc-preproc_bold.nii.gz")
     assert image.shape[3] == 4
     truth = scanner.scan(image.shape[:3], image.affine)
@@ -87,20 +98,23 @@ def test_each_run_comes_out_undistorted_in_the_world_of_the_t1w(two_sessions, se
         assert scanner.local_shifts(image.get_fdata()[..., volume], truth, axis).max() < 0.2
 
 
-def test_motion_is_relative_to_the_first_kept_volume_of_the_first_run(two_sessions):
+def test_motion_is_relative_to_the_first_kept_volume_of_the_first_run(sessions):
     first = SESSIONS["1"][0]
     for session, (pose, _) in SESSIONS.items():
-        name = f"ses-{session}/func/sub-1_ses-{session}_task-a_desc-confounds_timeseries.tsv"
-        motion = motion_in(two_sessions[0] / "sub-1" / name)
+        (table,) = sessions[0].glob(f"sub-1/ses-{session}/func/*_timeseries.tsv")
+        motion = motion_in(table)
         for found, position in zip(motion, [pose, pose, pose, pose @ NOD], strict=True):
             assert scanner.error_mm(found @ position, first) < 0.2
 
 
-def test_the_report_shows_and_describes_what_was_done(two_sessions):
-    page = (two_sessions[0] / "report.html").read_text()
+def test_the_report_shows_and_describes_what_was_done(sessions):
+    page = (sessions[0] / "report.html").read_text()
     assert "before and after distortion correction" in page
     assert "The first 2 volumes of each run were discarded" in page
     assert "gradient-echo fieldmaps and coregistered" in page
+    assert "The last volume of each run was discarded" in page
+    assert "opposite phase encoding agree and coregistered" in page
+    assert "PhaseEncodingDirection" not in page
     assert "corrected for slice timing" not in page
     assert "may have failed" not in page
 
@@ -152,6 +166,7 @@ def test_fmriprep_output_is_modelled_with_its_mask_confounds_and_start_time(repf
     motion = rng.normal(0, 1e-3, (volumes, 6))
     motion[40:, 0] += 4
     data = 1000 + 50 * response + 20 * motion[:, 0] + rng.normal(0, 0.2, (6, 6, 6, volumes))
+    data[..., -2:] = 0
     mask, stem = np.pad(np.ones((4, 4, 4)), 1), "derivatives/fmriprep/sub-1/func/sub-1_task-a"
     sidecar = {"RepetitionTime": tr, "SliceTimingCorrected": True, "StartTime": start}
     scanner.save(bids / f"{stem}_space-T1w_desc-preproc_bold.nii.gz", data, **sidecar)
@@ -160,7 +175,7 @@ def test_fmriprep_output_is_modelled_with_its_mask_confounds_and_start_time(repf
     np.savetxt(table, motion, delimiter="\t", header="\t".join(MOTION_COLUMNS), comments="")
     config, out = tmp_path / "config.yaml", tmp_path / "out"
     config.write_text(
-        "preprocess: {source: fmriprep, discard_volumes: 3}\n"
+        "preprocess: {source: fmriprep, discard_volumes: 3, discard_last: 2}\n"
         "glm: {noise: ols, scaling: none, confounds: {columns: [trans_x]}}"
     )
     repflow("run", bids, out, "--config", config, "--until", "glm", "--cores", 1)

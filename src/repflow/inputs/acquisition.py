@@ -5,8 +5,9 @@ from typing import Any
 import nibabel as nib
 
 from repflow.errors import InputError, listed, warn
+from repflow.inputs.opposed import Pairs
 from repflow.inputs.survey import Run, SubjectSurvey
-from repflow.io.fieldmaps import describe_fieldmap, linked_fieldmaps, list_fieldmaps
+from repflow.io.fieldmaps import FieldmapFile, describe_fieldmap, linked_fieldmaps, list_fieldmaps
 
 #: The papers corrected slice timing from this TR on.
 SLOW_TR_SECONDS = 2.0
@@ -15,7 +16,10 @@ _DIRECTIONS = ("i", "j", "k", "i-", "j-", "k-")
 
 
 def describe(survey: SubjectSurvey) -> dict[str, dict[str, Any]]:
-    """For each run, all that `repflow.io.runs.read_raw_run` needs."""
+    """For each run, all that `repflow.io.runs.read_raw_run` needs.
+
+    A field that is yet to be estimated has the label of its `pair`, and that pair's `scans`.
+    """
     fields: dict[str, Any] = {}
     if survey.settings.preprocess.fieldmaps:
         with survey.checking():
@@ -92,29 +96,48 @@ def _direction(run: Run, key: str, default: str | None = None) -> tuple[int, int
 def _fields(survey: SubjectSurvey) -> dict[str, Any]:
     """Each run's fieldmap and phase encoding, with warnings of what goes unused or uncorrected."""
     fieldmaps, fields, without = list_fieldmaps(survey.dataset, survey.subject), {}, []
+    pairs = Pairs(survey, fieldmaps, _encoding)
     for run in survey.runs:
-        linked = linked_fieldmaps(fieldmaps, run.file, run.metadata)
-        if len(linked) > 1:
-            names = listed(fieldmap.file.path.name for fieldmap in linked)
-            warn(f"{run.file.stem} is linked to several fieldmaps ({names}); the first is used.")
-        if not linked:
-            without.append(run)
-            continue
         with survey.checking():
-            fieldmap = describe_fieldmap(survey.dataset, linked[0])
-            fields[run.id] = {"map": fieldmap, "encoding": _encoding(run)}
-    if other := [fieldmap.file.path.name for fieldmap in fieldmaps if not fieldmap.is_usable]:
-        warn(
-            f"Unused: {listed(other)}. repflow corrects distortion from gradient-echo fieldmaps "
-            "only; for reversed phase encoding, use fMRIPrep and preprocess.source: fmriprep."
-        )
-    usable = [fieldmap.file.path.name for fieldmap in fieldmaps if fieldmap.is_usable]
-    if without and (usable or any("B0FieldSource" in run.metadata for run in without)):
+            fields[run.id] = _field(survey, run, fieldmaps, pairs)
+            without += [] if fields[run.id] else [run]
+    if without and (
+        fieldmaps or any(fields.values()) or any("B0FieldSource" in r.metadata for r in without)
+    ):
         warn(
             f"Distortion is not corrected in {listed(run.file.stem for run in without)}: neither "
-            f"IntendedFor nor B0FieldSource links a gradient-echo fieldmap, of {listed(usable)}."
+            "IntendedFor nor B0FieldSource links a fieldmap that can be used, of "
+            f"{listed(fieldmap.file.path.name for fieldmap in fieldmaps)}."
         )
     return fields
+
+
+def _field(
+    survey: SubjectSurvey, run: Run, fieldmaps: list[FieldmapFile], pairs: Pairs
+) -> dict[str, Any] | None:
+    """What `B0FieldSource` names goes first; and a measured field before an estimated one."""
+    linked = linked_fieldmaps(fieldmaps, run.file, run.metadata)
+    is_named = any(fieldmap.is_source_of(run.metadata) for fieldmap in linked)
+    if not is_named and (field := _estimated(run, pairs, has_measured=bool(linked))):
+        return field
+    if len(linked) > 1:
+        names = listed(fieldmap.file.path.name for fieldmap in linked)
+        warn(f"{run.file.stem} is linked to several fieldmaps ({names}); the first is used.")
+    if not linked:
+        return None
+    return {"map": describe_fieldmap(survey.dataset, linked[0]), "encoding": _encoding(run)}
+
+
+def _estimated(run: Run, pairs: Pairs, has_measured: bool) -> dict[str, Any] | None:
+    images = pairs.named_by(run)
+    try:
+        if not images and not has_measured:
+            images = pairs.intended_for(run) or pairs.runs_like(run)
+        return pairs.field(run, images) if images and run.header else None
+    except InputError as error:
+        names = listed(image.file.path.name for image in images) if images else "an opposed run"
+        warn(f"Unused: {names}, for distortion. {error}")
+        return None
 
 
 def _encoding(run: Run) -> dict[str, Any] | None:

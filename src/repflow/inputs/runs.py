@@ -32,13 +32,6 @@ def is_selected(file: BidsFile, settings: Settings) -> bool:
     )
 
 
-def is_named(file: BidsFile, parts: str) -> bool:
-    """Whether an entry of `exclude.runs`, such as `sub-01_run-2`, names this file."""
-    name = Path(parts).name.partition(".")[0].removesuffix("_bold")
-    entities = BidsFile.parse(Path(f"{name}_bold")).entities
-    return file.has(entities)
-
-
 def find_runs(survey: SubjectSurvey) -> None:
     """Fill in `survey.runs` and `survey.conditions`."""
     survey.runs = [_read_run(survey, file) for file in _selected_files(survey)]
@@ -74,7 +67,7 @@ def _reads_raw_images(survey: SubjectSurvey) -> bool:
 def _selected_files(survey: SubjectSurvey) -> list[BidsFile]:
     settings, files = survey.settings, []
     for file, pieces in _scans(survey):
-        if any(is_named(piece, parts) for piece in pieces for parts in settings.exclude.runs):
+        if any(map(survey.excludes, pieces)):
             warn(f"{file.stem} is left out, as exclude.runs asks.")
         else:
             files.append(file)

@@ -6,7 +6,7 @@ from typing import Any
 
 from repflow.errors import InputError, collected_warnings, listed, suggest, warn
 from repflow.inputs import runs
-from repflow.inputs.survey import Request, StudySurvey, SubjectSurvey
+from repflow.inputs.survey import Request, StudySurvey, SubjectSurvey, is_named
 from repflow.io.bids import ENTITIES, Dataset
 from repflow.io.own_output import is_own_output
 from repflow.io.tables import read_table
@@ -139,7 +139,7 @@ def _check_selection(study: StudySurvey, dataset: Dataset) -> None:
                     f"{dataset.root} has {key}-{value}. {suggest(value, known)}"
                 )
     for parts in settings.exclude.runs:
-        if not any(runs.is_named(file, parts) for file in files()):
+        if not any(is_named(file, parts) for file in files()):
             study.problem(
                 f"{study.request.config}: exclude.runs has '{parts}', which names no BOLD file in "
                 f"{dataset.root}. Write parts of its name, as in sub-01_task-keys_run-2."

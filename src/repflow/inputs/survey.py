@@ -113,6 +113,10 @@ class SubjectSurvey(Survey):
     def path(self, typed: str, **fill: str) -> Path:
         return super().path(typed, **{"subject": self.subject} | fill)
 
+    def excludes(self, file: BidsFile) -> bool:
+        """Whether `exclude.runs` names a file."""
+        return any(is_named(file, parts) for parts in self.settings.exclude.runs)
+
     def hemisphere_path(self, typed: str, hemi: str) -> Path:
         return self.path(typed, hemi=hemi, hemi_fs=FREESURFER_HEMISPHERES[hemi])
 
@@ -156,6 +160,13 @@ class StudySurvey(Survey):
         """The conditions that any subject has in a task, in natural order."""
         names = {name for tasks in self.subjects.values() for name in tasks.get(task, ())}
         return sorted(names, key=natural_order)
+
+
+def is_named(file: BidsFile, parts: str) -> bool:
+    """Whether an entry of `exclude.runs`, such as `sub-01_run-2`, names this file."""
+    name = Path(parts).name.partition(".")[0].removesuffix("_bold")
+    entities = BidsFile.parse(Path(f"{name}_bold")).entities
+    return file.has(entities)
 
 
 def per_hemisphere(typed: str) -> bool:

@@ -1,4 +1,4 @@
-"""Gradient-echo fieldmaps in BIDS: which belongs to a run, and their values in Hz."""
+"""Fieldmaps in BIDS: which belongs to a run, and their values in Hz."""
 
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -54,7 +54,7 @@ def _same_scan(file: BidsFile, other: BidsFile, suffix: str) -> bool:
 
 
 def list_fieldmaps(dataset: Dataset, subject: str) -> list[FieldmapFile]:
-    """A subject's fieldmaps of all sessions, with those of kinds that cannot be used."""
+    """A subject's fieldmaps of all sessions, with the `_epi` images."""
     return [
         FieldmapFile(file, dataset.metadata(file))
         for suffix in (*MAGNITUDES, "epi")

@@ -23,7 +23,8 @@ def read_raw_run(acquisition: dict[str, Any]) -> RawRun:
     path, slices, field = acquisition["bold"], acquisition["slices"], acquisition["field"]
     image = read_image(path)
     first, last = acquisition["discard"], acquisition.get("discard_last", 0)
-    data = image.data[..., first : image.shape[3] - last]
+    data = image.data.reshape((*image.shape[:3], -1), order="F")
+    data = data[..., first : data.shape[3] - last]
     spoilt = [volume for volume in data.T if not np.isfinite(volume).all()]
     for volume in spoilt:
         np.nan_to_num(volume, copy=False, posinf=0, neginf=0)
@@ -36,6 +37,7 @@ def read_raw_run(acquisition: dict[str, Any]) -> RawRun:
         image.affine,
         slices and SliceDelays(np.array(slices["delays"]), slices["axis"]),
         field and (read_fieldmap(**field["map"]), PhaseEncoding(**field["encoding"])),
+        path.name,
     )
 
 

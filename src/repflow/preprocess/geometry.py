@@ -31,6 +31,11 @@ def voxel_sizes(affine: AnyArray) -> AnyArray:
     return np.linalg.norm(affine[:3, :3], axis=0)
 
 
+def are_opposed(first: AnyArray, second: AnyArray) -> bool:
+    """Whether two vectors point in opposite directions, to within 25 degrees."""
+    return bool(first @ second < -0.9 * np.linalg.norm(first) * np.linalg.norm(second))
+
+
 def transform_points(transform: AnyArray, points: AnyArray) -> AnyArray:
     """Apply a 4 x 4 matrix to points (..., 3)."""
     return points @ transform[:3, :3].T + transform[:3, 3]

@@ -22,6 +22,7 @@ class RawRun:
     affine: AnyArray
     slices: SliceDelays | None = None
     field: tuple[Fieldmap, PhaseEncoding] | None = None
+    name: str = "The run"
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _templates(run: RawRun) -> tuple[Volume, Volume, Distortion | None]:
     raw = run_template(run.data, run.affine)
     if run.field is None:
         return raw, raw, None
-    distortion = place_fieldmap(*run.field, raw)
+    distortion = place_fieldmap(*run.field, raw, run.name)
     return raw, distortion.undo(raw), distortion
 
 
