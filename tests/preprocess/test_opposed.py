@@ -104,6 +104,13 @@ def test_b0_field_source_decides_and_else_the_measured_field(tmp_path, source, i
     assert (scans_of(found), problems, warnings) == (pair * is_estimated, "", "")
 
 
+def test_a_sessions_own_pair_goes_before_anothers_fieldmap_of_that_name(tmp_path):
+    add_run(tmp_path, **ENCODING, B0FieldSource="field")
+    add_fieldmap(tmp_path, "ses-2/fmap/sub-1_ses-2", B0FieldIdentifier="field")
+    add_epi(tmp_path, "PA", OPPOSITE, B0FieldIdentifier="field")
+    assert len(scans_of(look(tmp_path)[0])) == 2
+
+
 def test_a_single_reversed_image_pairs_with_the_first_run_that_it_serves(tmp_path):
     runs = [RUN, RUN.replace("01", "02")]
     first, _ = (add_run(tmp_path, run, EchoTime=0.03, **ENCODING) for run in runs)

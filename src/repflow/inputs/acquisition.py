@@ -117,7 +117,14 @@ def _field(
 ) -> dict[str, Any] | None:
     """What `B0FieldSource` names goes first; and a measured field before an estimated one."""
     linked = linked_fieldmaps(fieldmaps, run.file, run.metadata)
-    is_named = any(fieldmap.is_source_of(run.metadata) for fieldmap in linked)
+    named = [fieldmap for fieldmap in linked if fieldmap.is_source_of(run.metadata)]
+    # Sessions may repeat an identifier, each for its own kind of fieldmap.
+    session = run.file.entities.get("ses")
+    own, own_pair = (
+        any(image.file.entities.get("ses") == session for image in images)
+        for images in (named, pairs.named_by(run))
+    )
+    is_named = own or (named and not own_pair)
     if not is_named and (field := _estimated(run, pairs, has_measured=bool(linked))):
         return field
     if len(linked) > 1:
