@@ -70,31 +70,29 @@ def resample_fit(rdms: Array, model: Array | None) -> Resampled:
 
     A condition that is drawn twice counts twice, but is not paired with itself.
     """
-    count = square(rdms[:1]).shape[-1]
-    first, second = np.triu_indices(count, 1)
+    has_pair = square(np.isfinite(rdms).any(axis=0)).any(axis=0)
     known = np.isfinite(rdms).astype(float)
     data = np.nan_to_num(rdms)
     terms = [known, data]
     if model is not None:
         model = model - model.mean()
         terms += [known * model, data * model, data**2, known * model**2]
-    stacked = np.concatenate(terms).T
-    sums = np.concatenate(
-        [(part[:, first] * part[:, second]) @ stacked for part in np.array_split(_counts(count), 8)]
-    ).reshape(-1, len(terms), len(rdms))
-    means = sums[:, 1:].swapaxes(0, 1) / np.where(sums[:, 0] > 0, sums[:, 0], np.nan)
+    stacked = np.concatenate(terms)
+    sums = (stacked @ _pair_counts(len(has_pair)).T).reshape(len(terms), len(rdms), -1)
+    means = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
     fits = means[0]
     if model is not None:
         x, y, xy, xx, yy = means
         spread = np.where(xx - x**2 > 1e-10 * xx, xx - x**2, np.nan)
         spread *= np.where(yy - y**2 > 1e-10 * yy, yy - y**2, np.nan)
         fits = (xy - x * y) / np.sqrt(spread)
-    had = int((np.isfinite(square(rdms)).any(axis=0).sum(axis=0) > 1).sum())
-    return Resampled(fits[0], fits[1:], had)
+    return Resampled(fits[:, 0], fits[:, 1:].T, int(has_pair.sum()))
 
 
-@lru_cache(maxsize=4)
-def _counts(conditions: int) -> Array:
-    """How often each condition is drawn: once each, and then in a fixed sample of draws."""
+@lru_cache(maxsize=2)
+def _pair_counts(conditions: int) -> Array:
+    """How often each pair is drawn: once each, and then in a fixed sample of draws."""
     drawn = np.random.default_rng(0).multinomial(conditions, [1 / conditions] * conditions, _DRAWS)
-    return np.vstack([np.ones(conditions), drawn])
+    counts = np.vstack([np.ones(conditions), drawn])
+    first, second = np.triu_indices(conditions, 1)
+    return counts[:, first] * counts[:, second]
