@@ -13,7 +13,12 @@ from rsatoolbox.rdm import RDMs, compare, load_rdm
 from scipy import stats
 from scipy.spatial.distance import squareform
 
+from repflow import open_results
+from repflow.analyses.distances import analyse_distances
+from repflow.analyses.findings import join
+from repflow.analyses.rsa import analyse_rsa
 from repflow.io.patterns import read_patterns
+from repflow.settings.patterns import Distances, Rsa
 
 pytestmark = pytest.mark.workflow
 
@@ -21,10 +26,6 @@ pytestmark = pytest.mark.workflow
 def read(path):
     text = dict.fromkeys(["subject", "set", "condition", "condition_a", "condition_b"], str)
     return pd.read_csv(path, sep="\t", dtype=text, keep_default_na=False, na_values=["n/a"])
-
-
-def findings(path):
-    return " ".join(json.loads(path.read_text())["Section"]["findings"])
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +87,22 @@ def test_rsa_tables_hold_what_rsatoolbox_finds(fingers):
     tests = read(out / "group/task-patterns_rsa_tests.tsv")
     ours = tests.query("method == 'whitened_cosine' and against == 'usage'").p.item()
     assert ours == pytest.approx(stats.ttest_rel(peers["muscle"], peers["usage"]).pvalue)
-    assert "usage in all" in findings(out / "figures/task-patterns_rsa.json")
+
+
+def test_the_library_gives_the_commands_findings(fingers):
+    out, _, models = fingers
+    results = open_results(out)
+    subjects, sets = results.group_patterns(), Distances(sets={"radial": ["1", "2", "3"]})
+    ours = join(
+        [
+            analyse_distances(sets, subjects, "patterns").findings,
+            analyse_rsa(Rsa(), subjects, models, "patterns").findings,
+        ]
+    )
+    saved = results.table("findings").query("analysis != 'pcm'").reset_index(drop=True)
+    assert saved.text.tolist() == ours.text.tolist()
+    np.testing.assert_allclose(saved.p_corrected, ours.p_corrected, rtol=1e-9)
+    assert "the model usage explains" in (out / "report.html").read_text()
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +145,8 @@ def test_tasks_are_compared_on_the_conditions_that_both_have(two_tasks):
     shared = keys.query("subject == '02' and condition_a != 'NA' and condition_b != 'NA'")
     assert compared.distance_reference["02", "all"] == pytest.approx(shared.distance.mean())
     assert (compared.correlation > 0.3).all()
+    asked = read(two_tasks / "group/findings.tsv").query("analysis == 'tasks'")
+    assert set(asked.claim) == {"patterns_match", "distances_change", "share_greater"}
 
 
 def test_activity_is_the_mean_signal_change_of_a_set(two_tasks):

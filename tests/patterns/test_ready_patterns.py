@@ -95,6 +95,17 @@ def test_the_survey_finds_subjects_and_rois(tmp_path):
     assert any("M1_L is analysed without sub-2" in warning for warning in warnings)
 
 
+def test_exclude_runs_names_runs_of_ready_patterns(tmp_path):
+    for name in ("sub-01.npz", "sub-02.npz"):
+        path = save(tmp_path, name, condition=[1, 2] * 3, run=[1.0, 1, 2, 2, 10, 10])
+    study, warnings = survey(tmp_path, "exclude: {runs: [sub-02_run-01, sub-02_run-7]}")
+    assert study.found["patterns"]["excluded_runs"] == {"02": ["1"]} and not study.problems
+    assert any("'sub-02_run-7', which names no run" in warning for warning in warnings)
+    assert read_ready_patterns(path, ["1"]).runs.tolist() == [2, 10]
+    problems = survey(tmp_path, "exclude: {runs: [run-1, sub-01_run-2]}")[0].problems
+    assert len(problems) == 1 and "sub-01.npz has the runs 10" in problems[0]
+
+
 def test_the_survey_lists_every_problem_at_once(tmp_path):
     for name in ("sub-01", "sub-01_roi-all", "subject_2"):
         save(tmp_path, f"{name}.npz")

@@ -6,6 +6,12 @@ import pandas as pd
 import pytest
 from patterns import obvious
 
+from repflow.analyses.patterns import normalised_regions
+from repflow.io.estimates import read_estimates
+from repflow.patterns import crossnobis
+from repflow.patterns.rdms import upper
+from repflow.settings.patterns import Normalisation
+
 pytestmark = pytest.mark.workflow
 
 MASK = "derivatives/pymvpa/sub-01/func/sub-01_task-objectviewing_acq-slice_desc-brain_mask.nii.gz"
@@ -13,57 +19,55 @@ CONFIG = """
 select: {{acquisition: slice}}
 preprocess: {{source: none}}
 glm: {{noise: ols, scaling: none, high_pass: 128, onset_shift: -5, mask: "{mask}"}}
-searchlight: {{enabled: {searchlight}}}
-patterns: {patterns}
 """
 NORMALISATIONS = {
-    "shrinkage_diag": "{}",
-    "shrink04": "{shrinkage: 0.4}",
-    "univariate": "{normalisation: univariate}",
-    "none": "{normalisation: none}",
+    "shrinkage_diag": Normalisation(),
+    "shrink04": Normalisation(shrinkage=0.4),
+    "univariate": Normalisation(normalisation="univariate"),
+    "none": Normalisation(normalisation="none"),
 }
-TABLE = "group/task-objectviewing_rdm.tsv"
+GLM = "sub-01/glm/sub-01_task-objectviewing"
 
 
 @pytest.fixture(scope="module")
-def analyse(reference, repflow, tmp_path_factory):
-    """Runs into one folder, so that only what a setting affects is made again."""
+def out(reference, repflow, tmp_path_factory):
     folder, haxby = tmp_path_factory.mktemp("haxby"), reference / "data/haxby"
-
-    def run(name, until):
-        config = CONFIG.format(
-            mask=haxby / MASK, searchlight=until == "searchlight", patterns=NORMALISATIONS[name]
-        )
-        (folder / "study.yaml").write_text(config)
-        repflow(
-            "run",
-            haxby,
-            folder / "out",
-            "--config",
-            folder / "study.yaml",
-            "--until",
-            until,
-            "--cores",
-            1,
-        )
-        return folder / "out"
-
-    return run
+    (config := folder / "study.yaml").write_text(CONFIG.format(mask=haxby / MASK))
+    repflow("run", haxby, folder / "out", "--config", config, "--until", "roi", "--cores", 1)
+    return folder / "out"
 
 
 @pytest.mark.parametrize("name", NORMALISATIONS)
-def test_the_rdm_is_that_of_nilearn_and_rsatoolbox(analyse, reference, name):
-    ours = pd.read_csv(analyse(name, "roi") / TABLE, sep="\t")
+def test_the_rdm_is_that_of_nilearn_and_rsatoolbox(out, reference, name):
+    files = ("betas.nii.gz", "betas.tsv", "mask.nii.gz", "residuals.npy", "noise.npz")
+    estimates = read_estimates(*(out / f"{GLM}_{file}" for file in files))
+    regions = {"brain": np.arange(estimates.betas.n_voxels)}
+    ((_, patterns, _),) = normalised_regions(
+        NORMALISATIONS[name], estimates.betas, estimates.noise, regions
+    )
+    ours = upper(crossnobis(patterns))
     peer = pd.read_csv(reference / "data/haxby_expected/slice_shift5/crossnobis.tsv", sep="\t")
-    assert ours[["condition_a", "condition_b"]].values.tolist() == peer[["a", "b"]].values.tolist()
-    assert set(ours.roi) == {"brain"}
-    assert np.corrcoef(ours.distance, peer[name])[0, 1] > 0.99
+    if name == "shrinkage_diag":
+        saved = pd.read_csv(out / "group/task-objectviewing_rdm.tsv", sep="\t")
+        assert (
+            saved[["condition_a", "condition_b"]].values.tolist()
+            == peer[["a", "b"]].values.tolist()
+        )
+        assert set(saved.roi) == {"brain"}
+        np.testing.assert_allclose(saved.distance, ours)
+    assert np.corrcoef(ours, peer[name])[0, 1] > 0.99
     # nilearn samples the response at another time, and scales it otherwise.
-    assert ours.distance.mean() == pytest.approx(peer[name].mean(), rel=0.2)
+    assert ours.mean() == pytest.approx(peer[name].mean(), rel=0.2)
 
 
-def test_the_volume_searchlight_puts_each_distance_on_its_voxel(analyse):
-    stem = analyse("shrinkage_diag", "searchlight") / "sub-01/glm/sub-01_task-objectviewing"
+def test_one_real_subject_has_patterns_and_no_run_stands_out(out):
+    findings = pd.read_csv(out / "group/task-objectviewing_distances_findings.tsv", sep="\t")
+    assert (findings.holds == 1).all() and set(findings.caveats) == {"one_subject"}
+    assert pd.read_csv(out / "group/task-objectviewing_outliers.tsv", sep="\t").empty
+
+
+def test_the_volume_searchlight_puts_each_distance_on_its_voxel(out):
+    stem = out / GLM
     image = nib.load(f"{stem}_mask.nii.gz")
     mask, labels = image.get_fdata() > 0, pd.read_csv(f"{stem}_betas.tsv", sep="\t")
     betas, residuals = (

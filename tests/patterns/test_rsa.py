@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import rsatoolbox
+import statsmodels.api as sm
 from rsatoolbox.inference import boot_noise_ceiling
 from rsatoolbox.rdm import RDMs, compare
 from rsatoolbox.util.pooling import pool_rdm
@@ -9,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from repflow.io.rdms import read_rdms, write_rdms
 from repflow.patterns.rdms import Rdms, gather_rdms, square, upper
-from repflow.patterns.rsa import noise_ceilings, similarity
+from repflow.patterns.rsa import compare_models, noise_ceilings, similarity
 
 PEER_NAMES = {"correlation": "corr", "cosine": "cosine", "whitened_cosine": "cosine_cov"}
 
@@ -64,6 +65,25 @@ def test_a_subject_who_lacks_a_condition_is_compared_on_the_rest(group, method):
     expected = compare(*rest, PEER_NAMES[method]).item()
     assert similarity(rdms, model, method)[0] == pytest.approx(expected)
     assert np.isfinite(noise_ceilings(rdms, method)).all()
+
+
+@pytest.mark.parametrize(("method", "peer"), [("spearman", "spearman"), ("kendall", "tau-a")])
+def test_rank_measures_equal_those_of_rsatoolbox_with_ties(group, method, peer):
+    rdms, model = group[0], np.round(group[1] / 3)
+    expected = compare(RDMs(rdms), RDMs(model), peer)[:, 0]
+    np.testing.assert_allclose(similarity(rdms, model, method), expected, atol=1e-12)
+    ceilings = boot_noise_ceiling(RDMs(rdms), peer)
+    np.testing.assert_allclose(np.mean(noise_ceilings(rdms, method), axis=1), ceilings)
+
+
+def test_regression_weights_are_given_the_other_models(group):
+    rdms, models = group[0], {"a": group[1], "b": 1e-3 * np.arange(15.0)}
+    peer = sm.OLS(rdms.T, sm.add_constant(np.transpose(list(models.values())))).fit().params[1:]
+    ours = compare_models(rdms, models | {"equal": np.ones(15)}, "regression")
+    np.testing.assert_allclose([ours["a"], ours["b"]], peer)
+    assert np.isnan(ours["equal"]).all()
+    twins = compare_models(rdms, models | {"twin": 2 * models["b"] + 1}, "regression")
+    np.testing.assert_allclose([twins["a"], twins["b"]], [peer[0], np.full(5, np.nan)])
 
 
 def test_what_has_no_direction_gives_nan(group):

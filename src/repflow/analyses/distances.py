@@ -260,7 +260,10 @@ def _guessing_variance(patterns: Patterns, conditions: Sequence[str]) -> float:
 def _decoding_in_one(patterns: Patterns) -> Outcome:
     runs = tuple(patterns.runs.tolist())
     accuracies = accuracy_under_sign_changes(patterns, sign_changes(len(runs), _DECODING_CHANGES))
-    return from_sign_changes(accuracies, len(runs), runs)
+    # Their own spread would not do as a unit: it is greatest where decoding is perfect.
+    excess = accuracies - 1 / len(patterns.conditions)
+    spread = math.sqrt(_guessing_variance(patterns, patterns.conditions))
+    return from_sign_changes(excess / spread, len(runs), runs, standard=True)
 
 
 def _scaled(

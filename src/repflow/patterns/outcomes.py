@@ -92,19 +92,22 @@ def over_runs(products: Array, runs: Hashable = None, kind: str = "runs") -> Out
 
 
 def from_sign_changes(
-    statistics: Array, count: int, runs: Hashable = None, kind: str = "runs"
+    statistics: Array, count: int, runs: Hashable = None, kind: str = "runs", standard: bool = False
 ) -> Outcome:
-    """The outcome of any statistic under each of the `sign_changes` of `count` runs."""
+    """The outcome of any statistic under each of the `sign_changes` of `count` runs.
+
+    A `standard` statistic is already comparable between the tests of its family.
+    """
     needs = needs_runs(count)
     if count < 2:
         return Outcome(needs=needs)
-    standard = _standardised(statistics)
+    statistics = statistics if standard else _standardised(statistics)
     return Outcome(
-        _share_as_large(standard),
+        _share_as_large(statistics),
         f"{len(statistics)} sign changes of {count} runs",
         max(0.5 ** (count - 1), 1 / len(statistics)),
         needs,
-        rearranged={kind: ((runs, len(statistics)), standard)},
+        rearranged={kind: ((runs, len(statistics)), statistics)},
     )
 
 
