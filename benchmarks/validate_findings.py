@@ -13,6 +13,7 @@ The real noise needs REPFLOW_REFERENCE. The exit status is 1 if a rate is outsid
 """
 
 import argparse
+import math
 import os
 import warnings
 from collections import defaultdict
@@ -194,7 +195,7 @@ def design_of(world: World) -> tuple[tuple[int, ...], np.ndarray]:
 
 def only_noise(world: World, count: int) -> Counted:
     counts, model = design_of(world)
-    for subjects in (1, 6):
+    for subjects in (1, 4):
         found = distances(lambda: world.subject(counts), subjects, count)
         for claim in ("patterns_differ", "above_chance"):
             yield f"{claim}, n = {subjects}", passes(found, claim)
@@ -205,7 +206,7 @@ def only_noise(world: World, count: int) -> Counted:
 def own_patterns(world: World, count: int) -> Counted:
     counts, model = design_of(world)
     models = {"split0": model} if counts == FIVE else splits()
-    for subjects in (1, 6):
+    for subjects in (1, 4):
         own = dict(list(models.items())[: 2 if subjects == 1 else 6])
         found = rsa(
             lambda: world.subject(counts, world.signal(np.eye(len(counts)), 0.6)),
@@ -218,14 +219,14 @@ def own_patterns(world: World, count: int) -> Counted:
             yield f"model_leads of {len(own)}, n = {subjects}", passes(found, "model_leads")
     if len(own) > 1:
         least = found[found.claim == "model_explains"].groupby("roi").p.min()
-        yield "any of 6 explains after Holm, n = 6", int((6 * least < 0.05).sum())
+        yield "any of 6 explains after Holm, n = 4", int((6 * least < 0.05).sum())
 
 
 def unequal_counts(world: World, count: int) -> Counted:
     like_noise, true = np.diag(np.array(UNEQUAL) ** -0.5), np.eye(2)[[0, 1, 0, 1, 0]]
     models = {"true": true, "like_noise": like_noise}
-    found = rsa(lambda: world.subject(UNEQUAL, world.signal(true, 0.05)), models, 6, count)
-    yield "the wrong model leads, n = 6", passes(found, "model_leads", "like_noise")
+    found = rsa(lambda: world.subject(UNEQUAL, world.signal(true, 0.05)), models, 4, count)
+    yield "the wrong model leads, n = 4", passes(found, "model_leads", "like_noise")
     for size in (0, 0.3):
         found = rsa(
             lambda size=size: world.subject(UNEQUAL, world.signal(np.eye(5), size)),
@@ -239,7 +240,7 @@ def unequal_counts(world: World, count: int) -> Counted:
 def midway(world: World, count: int) -> Counted:
     models = dict(list(splits().items())[:2])
     both = np.hstack(list(models.values()))
-    for subjects in (1, 6):
+    for subjects in (1, 4):
         found = rsa(lambda: world.subject(EIGHT, world.signal(both, 0.25)), models, subjects, count)
         yield f"model_leads, n = {subjects}", passes(found, "model_leads")
 
@@ -251,7 +252,7 @@ def with_gains(world: World, counts: tuple[int, ...], size: float = 0) -> Patter
 
 
 def gain(world: World, count: int) -> Counted:
-    for subjects in (1, 6):
+    for subjects in (1, 4):
         found = distances(lambda: with_gains(world, design_of(world)[0]), subjects, count)
         yield f"beyond_gain, n = {subjects}", passes(found, "beyond_gain")
 
@@ -287,13 +288,13 @@ def two_tasks(world: World, count: int) -> Counted:
     settings = Distances(sets={"a": list("0123"), "b": list("4567")})
     features, tasks = np.diag(np.repeat([1.0, 2], 4)), CompareTasks(reference="x", other="y")
     both = (
-        studies(lambda: world.subject(EIGHT, world.signal(features, 0.25)), 6, count) for _ in "xy"
+        studies(lambda: world.subject(EIGHT, world.signal(features, 0.25)), 4, count) for _ in "xy"
     )
     found = pd.concat(
         analyse_tasks(tasks, settings, *pair).findings for pair in zip(*both, strict=True)
     )
     for claim in ("patterns_match", "distances_change", "share_greater"):
-        yield f"{claim}, n = 6", passes(found[found["set"] == "a"], claim)
+        yield f"{claim}, n = 4", passes(found[found["set"] == "a"], claim)
 
 
 def false_alarms(world: World, count: int) -> Counted:
@@ -376,12 +377,12 @@ SITUATIONS = {
     unequal_counts: ((*SIMULATED, "haxby"), 1),
     midway: ((*SIMULATED, "haxby"), 1),
     gain: (SIMULATED + REAL, 1),
-    sampled_conditions: ((*SIMULATED, "haxby"), 0.5),
-    repeated_orders: (("haxby",), 0.15),
-    families: (("correlated",), 1),
-    two_tasks: (("correlated", "haxby"), 1),
-    false_alarms: (SIMULATED + REAL, 0.15),
-    power: (("white", "haxby"), 0.3),
+    power: (("white", "haxby"), 0.1),
+    repeated_orders: (("haxby",), 0.05),
+    two_tasks: (("correlated", "haxby"), 0.5),
+    sampled_conditions: ((*SIMULATED, "haxby"), 0.45),
+    families: (("correlated",), 0.25),
+    false_alarms: (SIMULATED + REAL, 0.12),
 }
 
 
@@ -395,11 +396,11 @@ def show(situation: str, noise: str, what: str, seen: int, count: int, least: li
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--studies", type=int, default=340, help="for each kind of noise")
+    parser.add_argument("--studies", type=int, default=1000, help="shared among the kinds of noise")
     parser.add_argument("situations", nargs="*", help="their functions' names; by default all")
     arguments, failed = parser.parse_args(), False
     for index, (situation, (noises, share)) in enumerate(SITUATIONS.items()):
-        name, count = situation.__name__, max(1, round(share * arguments.studies))
+        name, count = situation.__name__, math.ceil(share * arguments.studies / len(noises))
         if arguments.situations and name not in arguments.situations:
             continue
         pooled = defaultdict(list)

@@ -41,9 +41,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """These come late, since SciPy and Numba would slow down every command."""
     if name == "run_searchlight":
-        from repflow.patterns.searchlight import searchlight
+        from repflow.patterns.searchlight import searchlight as found
 
-        return searchlight
+        return found
     if name in __all__:
         from repflow.patterns import rdms, rsa
 

@@ -115,6 +115,9 @@ class Patterns:
     def run_means(self) -> NDArray[np.float64]:
         """(runs, conditions, voxels) mean pattern; zero where `counts` is zero."""
         sums = np.zeros((*self.counts.shape, self.n_voxels))
+        if self.counts.max(initial=0) <= 1:
+            sums[self.run_index, self.condition_index] = self.Y
+            return sums
         for run, condition, row in zip(self.run_index, self.condition_index, self.Y, strict=True):
             sums[run, condition] += row
         sums /= np.maximum(self.counts, 1)[..., None]
