@@ -46,13 +46,32 @@ rule run_events:
         "../scripts/behaviour/run_events.py"
 
 
+rule group_behaviour:
+    input:
+        trials=study.each_subject(rules.presses.output.trials) if settings.behaviour else [],
+    output:
+        **BEHAVIOUR_TABLES,
+    log:
+        "logs/group_behaviour/behaviour.log",
+    conda:
+        "../envs/models.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 2e6 * size.subjects),
+        runtime=study.minutes(lambda size: size.subjects * size.runs),
+    params:
+        recipe=study.recipe(
+            "group_behaviour",
+            settings=["behaviour", "probes", "force_trace", "glm.condition_column", "distances.sets"],
+            given=behaviour_given,
+        ),
+    script:
+        "../scripts/behaviour/group_behaviour.py"
+
+
 rule behaviour_section:
     input:
-        trials=study.each_subject(rules.presses.output.trials),
-        presses=lambda w: rules.presses.output.presses.format(subject=behaviour_example()),
+        **BEHAVIOUR_TABLES,
     output:
-        table="group/behaviour.tsv",
-        tests="group/behaviour_tests.tsv",
         section="figures/behaviour.json",
     log:
         "logs/behaviour_section/behaviour.log",
@@ -62,18 +81,15 @@ rule behaviour_section:
         mem_mb=study.memory(lambda size: 2e6 * size.subjects),
         runtime=study.minutes(),
     params:
-        recipe=study.recipe(
-            "behaviour_section",
-            settings=["behaviour", "glm.condition_column", "distances.sets"],
-            given=lambda w: {"example": behaviour_of(behaviour_example())["runs"][0]},
-        ),
+        recipe=study.recipe("behaviour_section", settings=["behaviour"]),
     script:
         "../scripts/behaviour/behaviour_section.py"
 
 
-if study.kind == "bids" and settings.behaviour:
+if study.kind == "bids" and (settings.behaviour or settings.probes or settings.force_trace):
     study.want(
         "glm",
-        subject=[rules.presses.output.trials],
+        subject=[rules.presses.output.trials] if settings.behaviour else [],
         sections=[rules.behaviour_section.output.section],
+        findings=[BEHAVIOUR_TABLES["findings"]],
     )

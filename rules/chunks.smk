@@ -19,7 +19,7 @@ rule subject_chunks:
         mem_mb=study.memory(),
         runtime=study.minutes(lambda size: chunk_seconds(500 * size.runs)),
     params:
-        recipe=study.recipe("subject_chunks", settings=["chunks"]),
+        recipe=study.recipe("subject_chunks", settings=["chunks", "-chunks.bins"]),
     script:
         "../scripts/chunks/subject_chunks.py"
 
@@ -40,7 +40,7 @@ if study.kind == "chunks":
         params:
             recipe=study.recipe(
                 "table_chunks",
-                settings=["chunks"],
+                settings=["chunks", "-chunks.bins"],
                 given=lambda w: {"table": study.found["behaviour"]["table"]},
             ),
         script:
@@ -70,13 +70,30 @@ else:
             "../scripts/chunks/gather_chunks.py"
 
 
+rule chunk_tests:
+    input:
+        trials=CHUNK_TABLES["trials"],
+        networks=CHUNK_TABLES["networks"],
+    output:
+        **CHUNK_RESULTS,
+    log:
+        "logs/chunk_tests/chunks.log",
+    conda:
+        "../envs/models.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: 2e6 * size.subjects),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("chunk_tests", settings=["chunks"]),
+    script:
+        "../scripts/chunks/chunk_tests.py"
+
+
 rule chunk_section:
     input:
         **CHUNK_TABLES,
+        **CHUNK_RESULTS,
     output:
-        subjects="group/chunk_subjects.tsv",
-        tests="group/chunk_tests.tsv",
-        trend="group/chunk_trend.tsv",
         section="figures/chunks.json",
     log:
         "logs/chunk_section/chunks.log",
@@ -91,14 +108,11 @@ rule chunk_section:
         "../scripts/chunks/chunk_section.py"
 
 
-if study.kind == "chunks":
-    study.want(
-        "further", group=CHUNK_TABLES.values(), sections=[rules.chunk_section.output.section]
-    )
-elif study.kind == "bids" and settings.chunks:
+if study.kind == "chunks" or (study.kind == "bids" and settings.chunks):
     study.want(
         "further",
-        subject=[rules.subject_chunks.output.networks],
+        subject=[rules.subject_chunks.output.networks] if study.kind == "bids" else [],
         group=CHUNK_TABLES.values(),
         sections=[rules.chunk_section.output.section],
+        findings=[CHUNK_RESULTS["findings"]],
     )

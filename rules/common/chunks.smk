@@ -5,6 +5,10 @@ CHUNK_TABLES = {
     "trials": "group/chunk_trials.tsv",
     "networks": "group/chunk_networks.tsv",
 }
+CHUNK_RESULTS = {
+    name: f"group/chunk_{name}.tsv"
+    for name in ("subjects", "tests", "trend", "stages", "bins", "findings")
+}
 
 
 def chunk_seconds(intervals):

@@ -1,19 +1,19 @@
 """A run's events with the behavioural results that its GLM uses."""
 
 from repflow.io.behaviour import write_events
-from repflow.io.tables import read_table
+from repflow.io.frames import read_frame
 from repflow.workflow.job import running
 
 with running() as job:
-    rows = read_table(job.input.trials).records()
-    trials = {row["trial"]: row for row in rows if row["stem"] == job.given["stem"]}
-    for row in (row for path in job.input.chunks for row in read_table(path).records()):
-        if row["trial"] in trials:
-            trials[row["trial"]]["chunk_magnitude"] = row["chunk_magnitude"]
+    trials = read_frame(job.input.trials).astype({"correct": "Int64"})
+    trials = trials[trials.stem == job.given["stem"]]
+    if job.input.chunks:
+        magnitudes = read_frame(job.input.chunks).set_index("trial").chunk_magnitude
+        trials = trials.assign(chunk_magnitude=trials.trial.map(magnitudes))
     write_events(
         job.output.events,
         job.given["events"],
-        {int(row["events_line"]): row for row in trials.values()},
+        {row["events_line"]: row for row in trials.to_dict("records")},
         job.given["columns"],
         job.settings.glm.condition_column,
     )

@@ -1,10 +1,10 @@
 """Join the subjects' chunk tables."""
 
-from repflow.io.chunk_columns import CHUNK_COLUMNS, NETWORK_COLUMNS, TRIAL_COLUMNS
-from repflow.io.tables import join_tables
+from repflow.io.frames import read_frame, write_frame
 from repflow.workflow.job import running
 
 with running() as job:
-    join_tables(job.input.chunks, job.output.chunks, CHUNK_COLUMNS)
-    join_tables(job.input.trials, job.output.trials, TRIAL_COLUMNS)
-    join_tables(job.input.networks, job.output.networks, NETWORK_COLUMNS)
+    for name, paths in vars(job.input).items():
+        table = read_frame(paths)
+        table.attrs["counts"] = ["chunks"]
+        write_frame(getattr(job.output, name), table)

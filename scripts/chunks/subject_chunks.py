@@ -1,8 +1,8 @@
 """Find the chunks in a subject's presses."""
 
-from repflow.behaviour.chunks import chunk_practices
+from repflow.analyses.chunks import detect_chunks
 from repflow.inputs.intervals import practices_in
-from repflow.io.chunks import write_chunks
+from repflow.io.frames import write_frame
 from repflow.io.tables import read_table
 from repflow.settings.behaviour import ChunkSettings
 from repflow.workflow.job import running
@@ -15,5 +15,5 @@ with running() as job:
         for task, name in zip(table.text("task"), table.text("sequence"), strict=True)
     )
     practices = practices_in(table, ChunkSettings())  # the defaults name our own columns
-    results = chunk_practices(practices, job.threads, job.progress, **settings.detection)
-    write_chunks(job.output.chunks, job.output.trials, job.output.networks, results)
+    for name, found in detect_chunks(practices, settings, job.threads, job.progress).items():
+        write_frame(getattr(job.output, name), found)

@@ -1,13 +1,13 @@
 """Find the chunks in a table of intervals."""
 
-from repflow.behaviour.chunks import chunk_practices
+from repflow.analyses.chunks import detect_chunks
 from repflow.inputs.intervals import read_intervals
-from repflow.io.chunks import write_chunks
+from repflow.io.frames import write_frame
 from repflow.settings.behaviour import ChunkSettings
 from repflow.workflow.job import running
 
 with running() as job:
     settings = job.settings.chunks or ChunkSettings()
     practices = read_intervals(job.given["table"], settings)
-    results = chunk_practices(practices, job.threads, job.progress, **settings.detection)
-    write_chunks(job.output.chunks, job.output.trials, job.output.networks, results)
+    for name, found in detect_chunks(practices, settings, job.threads, job.progress).items():
+        write_frame(getattr(job.output, name), found)

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,18 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Samples:
-    """A value for each optimisation. `border` and `inner` are mean intervals, NaN without any."""
+    """A value for each optimisation. The last four are mean intervals, NaN without any.
+
+    `border` lie on either side of a change of chunk, and `inner` are the others; `start` follow
+    such a change, and `rest` are the others.
+    """
 
     q: NDArray[np.float64]
     chunks_per_trial: NDArray[np.float64]
     border: NDArray[np.float64]
     inner: NDArray[np.float64]
+    start: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+    rest: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -96,16 +102,16 @@ def find_chunks(
         network = ChainNetwork(chain_weights(shuffled, scale), resolution, coupling)
         null.append(_describe(network, shuffled, network.optimise(null_rng)))
     best = partitions[int(real.q.argmax())]
-    return Chunking(best, trial_q, magnitude, real, Samples(*np.reshape(null, (-1, 4)).T))
+    return Chunking(best, trial_q, magnitude, real, Samples(*np.reshape(null, (-1, 6)).T))
 
 
 def _describe(
     network: ChainNetwork, intervals: NDArray[np.float64], labels: NDArray[np.int64]
-) -> tuple[float, float, float, float]:
+) -> tuple[float, ...]:
     chunks = 1 + np.count_nonzero(np.diff(np.sort(labels, axis=1), axis=1)) / len(labels)
-    borders = at_borders(labels)
-    border, inner = mean_of_known(intervals[borders]), mean_of_known(intervals[~borders])
-    return network.modularity(labels), chunks, border, inner
+    borders, starts = at_borders(labels), np.diff(labels, axis=1, prepend=labels[:, :1]) != 0
+    means = (mean_of_known(intervals[kind]) for kind in (borders, ~borders, starts, ~starts))
+    return network.modularity(labels), chunks, *means
 
 
 #: A practice, the status of each trial, and the chunks of those that were used, if any was.

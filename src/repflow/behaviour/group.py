@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from repflow.behaviour.learning import Trend, correlation, gain, group_trend, mean_correlation
 from repflow.behaviour.practice import session_order
-from repflow.stats import Result, paired_t, repeated_measures_anova
+from repflow.stats import (
+    Result,
+    mean_of_known,
+    one_sample_t,
+    paired_t,
+    repeated_measures_anova,
+    unpaired_t,
+)
 
 THIRDS = ("first third", "second third", "last third")
 #: A subject with fewer magnitudes than this would make the group's trend too coarse.
@@ -41,9 +48,9 @@ def summarise_chunks(networks: pd.DataFrame, trials: pd.DataFrame, seed: int = 0
     trials = trials.assign(
         progress=(by_network.cumcount() + 0.5) / by_network.trial.transform("size")
     )
-    measures = ["q", "chunks_per_trial", "border_ms", "inner_ms"]
+    measures = ["q", "chunks_per_trial", "border_ms", "inner_ms", "start_ms", "rest_ms"]
     measures += [f"null_{name}" for name in measures]
-    subjects = networks.groupby("subject", sort=False)[measures].mean()
+    subjects = networks.reindex(columns=measures).groupby(networks.subject, sort=False).mean()
     own_trials = dict(iter(trials.groupby("subject", sort=False)))
     subjects = subjects.join(pd.DataFrame({s: _learning(t) for s, t in own_trials.items()}).T)
     series = [
@@ -58,7 +65,7 @@ def summarise_chunks(networks: pd.DataFrame, trials: pd.DataFrame, seed: int = 0
     times = times.to_numpy().reshape(len(subjects), len(sequences), len(stages))
     errors = (trials.status == "error").groupby([trials.subject, trials.stage]).mean()
     errors = errors.unstack().reindex(index=subjects.index, columns=stages).to_numpy(float)
-    tests = _tests(subjects) | _anovas(times, errors)
+    tests = _tests(subjects) | _anovas(times, errors) | _further_tests(subjects, times, errors)
     trend = group_trend(series, seed) if series else None
     return ChunkGroup(subjects, trend, sequences, stages, times, errors, tests)
 
@@ -74,7 +81,8 @@ def _learning(trials: pd.DataFrame) -> dict[str, float]:
         }
         for _, own in trials.groupby("sequence")
     ]
-    return dict(pd.DataFrame(rows).mean())
+    pooled = correlation(trials.chunk_magnitude, trials.movement_time)
+    return dict(pd.DataFrame(rows).mean()) | {"r_pooled": pooled.estimate, "p_pooled": pooled.p}
 
 
 def _with_stages(trials: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -98,6 +106,39 @@ def _tests(subjects: pd.DataFrame) -> dict[str, Result]:
         "magnitude_with_movement_time": mean_correlation(s.r_movement_time),
         "magnitude_gain_with_speed_gain": correlation(s.magnitude_gain, s.speed_gain),
     }
+
+
+def _further_tests(
+    subjects: pd.DataFrame, times: NDArray[np.float64], errors: NDArray[np.float64]
+) -> dict[str, Result]:
+    s, r = subjects, subjects.r_pooled.mean()
+    return {
+        "q_against_null_unpaired": unpaired_t(s.q, s.null_q),
+        "start_against_rest": paired_t(s.start_ms, s.rest_ms),
+        "start_against_rest_null": paired_t(s.null_start_ms, s.null_rest_ms),
+        "start_excess_against_null": paired_t(
+            s.start_ms - s.rest_ms, s.null_start_ms - s.null_rest_ms
+        ),
+        "magnitude_with_movement_time_pooled": Result(
+            "r", s.r_pooled.count(), r, s.p_pooled.mean(), estimate=r
+        ),
+        "movement_time_change": one_sample_t(mean_of_known(times[..., -1] - times[..., 0], axis=1)),
+        "errors_change": paired_t(100 * errors[:, -1], 100 * errors[:, 0]),
+    }
+
+
+def binned_times(trials: pd.DataFrame, bins: int = 10) -> pd.DataFrame:
+    """Mean movement times in equal bins of each session's correct trials, in time order.
+
+    A row is a subject, sequence, session and bin; the sequence is NaN where all are pooled.
+    """
+    timed = trials[trials.movement_time.notna()].sort_values("trial", kind="stable")
+    both = pd.concat([timed.assign(sequence=np.nan), timed], ignore_index=True)
+    keys = ["subject", "sequence", "session"]
+    groups = both.groupby(keys, dropna=False).movement_time
+    both["bin"] = 1 + (bins * (groups.cumcount() + 0.5) / groups.transform("size")).astype(int)
+    means = both.groupby([*keys, "bin"], dropna=False).movement_time
+    return means.agg(trials="size", movement_time="mean").reset_index()
 
 
 def _anovas(times: NDArray[np.float64], errors: NDArray[np.float64]) -> dict[str, Result]:

@@ -6,7 +6,8 @@ from itertools import combinations
 
 import pandas as pd
 
-from repflow.stats import Result, paired_t
+from repflow.arrays import Mask
+from repflow.stats import Result, mean_of_known, paired_t
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,15 @@ def compare_sets(trials: pd.DataFrame, sets: Mapping[str, Sequence[str]]) -> lis
                 for measure in first.columns.drop("trials")
             ]
     return tests
+
+
+def detection_rates(due: Mask, made: Mask) -> dict[str, float]:
+    """Counts and percentages, from whether a response was due in each trial and was made."""
+    outcomes = {
+        "error": due != made,
+        "miss": ~made[due],
+        "false_alarm": made[~due],
+        "response": made,
+    }
+    rates = {f"{name}_rate": 100 * float(mean_of_known(own)) for name, own in outcomes.items()}
+    return {"trials": len(due), "targets": int(due.sum()), **rates}

@@ -39,6 +39,17 @@ class Presses:
         return float((len(self) - 1) / span) if span else math.nan
 
 
+@dataclass(frozen=True)
+class Trial:
+    """`line` is its line in the events file. None means that something is not known."""
+
+    line: int
+    condition: str
+    onset: float
+    presses: Presses | None
+    correct: bool | None
+
+
 def smooth_forces(
     forces: ArrayLike, hz: float, cutoff_hz: float | None = 10
 ) -> NDArray[np.float64]:

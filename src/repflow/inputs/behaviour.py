@@ -5,26 +5,65 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from repflow.behaviour.presses import Trial
 from repflow.errors import InputError, listed, warn
 from repflow.inputs.intervals import read_intervals
 from repflow.inputs.references import made
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey, Survey
-from repflow.inputs.trials import Trial, read_trials
+from repflow.inputs.trials import keys_named, read_probes, read_trials
 from repflow.io.bids import entity_value
 from repflow.io.models import read_sequences
 from repflow.io.physio import Physio
 from repflow.io.tables import read_table
 from repflow.patterns.sets import elements_of
-from repflow.settings.behaviour import BehaviourSettings, ChunkSettings, Exclusion, Forces
+from repflow.settings.behaviour import (
+    BehaviourSettings,
+    ChunkSettings,
+    Exclusion,
+    Forces,
+    ForceTrace,
+)
 
 _FORCE_COLUMN = re.compile(r"force[ _-]?0*(\d+)", re.IGNORECASE)
 
 
 def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
-    """`runs` with presses; and `events` with `event_columns`, where the GLM uses any of those."""
-    settings = survey.settings.behaviour
-    if not settings or not survey.reaches("glm"):
+    """`runs` with presses, `probes` and `force_trace`; each lists runs, if it is switched on.
+
+    Where the GLM uses any measure of the presses, also `events` and `event_columns`.
+    """
+    if not survey.reaches("glm"):
         return {}
+    found = _find_presses(survey, survey.settings.behaviour) if survey.settings.behaviour else {}
+    if probes := survey.settings.probes:
+        found["probes"] = []
+        for run in survey.runs:
+            if run.events and run.conditions and run.task in (probes.tasks or [run.task]):
+                with survey.checking():
+                    read_probes(run.events, probes)
+                    found["probes"].append({"task": run.task, "events": run.events})
+    if trace := survey.settings.force_trace:
+        found["force_trace"] = []
+        for run in survey.runs:
+            if run.conditions and run.task in (trace.tasks or [run.task]):
+                with survey.checking():
+                    found["force_trace"].append(_describe_trace(survey, run, trace))
+    return found
+
+
+def _describe_trace(survey: SubjectSurvey, run: Run, settings: ForceTrace) -> dict[str, Any]:
+    shared = settings.model_dump(include={"recording", "columns", "cutoff_hz"})
+    # A trace has no threshold; naming one spares the warning about its units.
+    physio, keys = _find_forces(survey, run, Forces(threshold=1, **shared), "force_trace")
+    if not any(any(keys_named(name, list(keys))) for name in run.conditions or ()):
+        raise InputError(
+            f"{run.events}: no condition is named after the keys {listed(keys)}, as 135 is after "
+            "1, 3 and 5. Name the keys as the conditions do, in force_trace.columns."
+        )
+    return {"task": run.task, "events": run.events, "physio": vars(physio), "keys": keys}
+
+
+def _find_presses(survey: SubjectSurvey, settings: BehaviourSettings) -> dict[str, Any]:
     runs = []
     for number, run in _numbered(survey.runs):
         if run.events and run.conditions and run.task in (settings.tasks or [run.task]):
@@ -77,12 +116,12 @@ def _describe(survey: SubjectSurvey, run: Run, settings: BehaviourSettings) -> d
 
 
 def _find_forces(
-    survey: SubjectSurvey, run: Run, settings: Forces
+    survey: SubjectSurvey, run: Run, settings: Forces, key: str = "behaviour.forces"
 ) -> tuple[Physio, dict[str, str]]:
     """The run's one recording of forces, and each key's column in it."""
     found, others = [], []
     for file in survey.dataset.listing(run.file.path.parent):
-        entities = {key: value for key, value in file.entities.items() if key != "recording"}
+        entities = {name: value for name, value in file.entities.items() if name != "recording"}
         recording = file.entities.get("recording")
         if (
             file.suffix == "physio"
@@ -104,16 +143,17 @@ def _find_forces(
     if len(found) > 1:
         raise InputError(
             f"{listed(physio.path for physio, _ in found)} all hold forces of one run. Choose "
-            "with behaviour.forces.recording."
+            f"with {key}.recording."
         )
     if not found:
         wanted = listed(settings.columns.values()) if settings.columns else "force1, force2, ..."
         raise InputError(
             f"{run.file.path} has no *_physio.tsv.gz beside it with the columns {wanted}"
-            f"{'; ' if others else ''}{'; '.join(others)}. Check behaviour.forces.columns and "
-            "behaviour.forces.recording, or leave the run out with behaviour.tasks or exclude.runs."
+            f"{'; ' if others else ''}{'; '.join(others)}. Check {key}.columns and "
+            f"{key}.recording, or leave the run out with {key.partition('.')[0]}.tasks or "
+            "exclude.runs."
         )
-    _check_settings(survey, *found[0], settings)
+    _check_settings(survey, *found[0], settings, key)
     return found[0]
 
 
@@ -138,11 +178,13 @@ def _check_units(
         warn(f"{name} is in {foreign[0]}, not N, but behaviour.forces.threshold was left at 3.")
 
 
-def _check_settings(survey: Survey, physio: Physio, keys: dict[str, str], forces: Forces) -> None:
+def _check_settings(
+    survey: Survey, physio: Physio, keys: dict[str, str], forces: Forces, key: str
+) -> None:
     if forces.cutoff_hz and forces.cutoff_hz >= physio.hz / 2:
         raise InputError(
             f"{physio.path} is sampled at {physio.hz:g} Hz, too slowly for a cutoff of "
-            f"{forces.cutoff_hz:g} Hz. Lower behaviour.forces.cutoff_hz, or set it to null."
+            f"{forces.cutoff_hz:g} Hz. Lower {key}.cutoff_hz, or set it to null."
         )
     if isinstance(forces.threshold, dict) and forces.threshold.keys() != keys.keys():
         raise InputError(
@@ -214,6 +256,9 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         return {"table": table, "intervals": sum(each.intervals.size for each in practices)}
     if survey.request.kind != "bids":
         return {}
+    for key in ("probes", "force_trace"):
+        if section := getattr(survey.settings, key):
+            survey.all_known(f"{key}.tasks", section.tasks or (), survey.tasks, "task analysed")
     if not behaviour:
         if chunks:
             survey.problem(

@@ -1,35 +1,24 @@
 """From a run's events and force traces, and the settings, to its trials and their presses."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.behaviour.presses import Presses, find_presses, smooth_forces
-from repflow.errors import InputError, warn
+from repflow.behaviour.forces import Recording
+from repflow.behaviour.presses import Presses, Trial, find_presses, smooth_forces
+from repflow.errors import InputError, suggest, warn
 from repflow.io.events import Events, read_events
 from repflow.io.physio import Physio
-from repflow.io.tables import Table, is_missing
+from repflow.io.tables import Table, is_missing, read_table
 from repflow.patterns.sets import elements_of
-from repflow.settings.behaviour import BehaviourSettings, Forces
+from repflow.settings.behaviour import BehaviourSettings, Forces, Probes
 
 _STRAY_SHARE = 0.05
 _LONGEST_TRIAL_SECONDS = 120
-
-
-@dataclass(frozen=True)
-class Trial:
-    """`line` is its line in the events file. None means that something is not known."""
-
-    line: int
-    condition: str
-    onset: float
-    presses: Presses | None
-    correct: bool | None
 
 
 def read_trials(run: Mapping[str, Any], settings: BehaviourSettings, column: str) -> list[Trial]:
@@ -65,6 +54,39 @@ def read_forces(
     times, forces = physio.read(list(run["keys"].values()))
     gaps = times[np.isnan(forces).any(axis=1)]
     return times, smooth_forces(forces, physio.hz, settings.cutoff_hz), gaps
+
+
+def read_recording(run: Mapping[str, Any], cutoff_hz: float | None, column: str) -> Recording:
+    """A run's smooth forces, with the events whose conditions are named after its keys."""
+    times, forces, gaps = read_forces(run, Forces(cutoff_hz=cutoff_hz))
+    events, keys = read_events(run["events"], column), list(run["keys"])
+    named = np.array([keys_named(name, keys) for name in events.conditions]).reshape(-1, len(keys))
+    used = named.any(axis=1)
+    return Recording(times, forces, gaps, events.onsets[used], named[used])
+
+
+def keys_named(condition: str, keys: Sequence[str]) -> list[bool]:
+    """For each key, whether a condition's name lists it; none unless it lists only keys."""
+    elements = {condition} if condition in keys else set(elements_of(condition))
+    return [key in elements and elements <= set(keys) for key in keys]
+
+
+def read_probes(path: Path, settings: Probes) -> NDArray[np.bool_]:
+    """(trials, 2) whether each was a target, and whether it was responded to.
+
+    Rows without a value in the column of targets are not trials.
+    """
+    table = read_table(path, required=("onset", "duration"))
+    for key in ("target_column", "response_column"):
+        if (column := getattr(settings, key)) not in table:
+            raise InputError(
+                f"{path} has no column '{column}', which probes.{key} names. "
+                + suggest(column, table.columns)
+            )
+    table = table.select(not is_missing(cell) for cell in table.text(settings.target_column))
+    return np.column_stack(
+        [table.flags(settings.target_column), table.flags(settings.response_column)]
+    )
 
 
 def thresholds(run: Mapping[str, Any], settings: Forces) -> list[float]:

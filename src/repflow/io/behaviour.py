@@ -52,6 +52,36 @@ SUMMARY_COLUMNS = {
     "movement_time": "The mean in seconds, without error trials",
     "pressing_rate": "The mean in presses per second, without error trials",
 }
+PROBE_COLUMNS = {
+    **SUBJECT_COLUMN,
+    "task": "The task",
+    "trials": "The number of trials",
+    "targets": "Those in which a response was due",
+    "error_rate": "Misses and false alarms, in percent of all trials",
+    "miss_rate": "Targets without a response, in percent of the targets",
+    "false_alarm_rate": "Other trials with a response, in percent of those",
+    "response_rate": "Trials with a response, in percent of all",
+}
+TRACE_COLUMNS = {
+    **SUBJECT_COLUMN,
+    "task": "The task",
+    "time": "Seconds from the event's onset",
+    "force": "The mean over events and the keys that their conditions name, in the file's units",
+}
+PEAK_COLUMNS = {
+    **SUBJECT_COLUMN,
+    "task": "The task",
+    "events": "The number of events that were recorded throughout the window",
+    "peak": "The mean, over events and their keys, of the largest force in the window",
+}
+EXAMPLE_COLUMNS = {
+    "stem": "The run's file name, up to its suffix",
+    "key": "The key",
+    "kind": "sample, or the threshold's crossing: press or release",
+    "time": "Seconds from the start of the run",
+    "force": "The filtered force",
+    "threshold": "The key's threshold",
+}
 _ADDED = MEASURES | {"chunk_magnitude": "The normalised chunk magnitude"}
 
 

@@ -1,21 +1,24 @@
 """The report's section on presses, movement times and errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from repflow.behaviour.performance import SetTest
-from repflow.behaviour.presses import Presses
 from repflow.ordering import natural_order
 from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
 from repflow.report.style import COLOURS, GREY, new_figure, panels
 from repflow.settings.behaviour import BehaviourSettings
+from repflow.stats import Result, mean_and_error
 
+_RATES = {
+    "error_rate": "errors",
+    "miss_rate": "misses",
+    "false_alarm_rate": "false alarms",
+    "response_rate": "responses",
+}
 _LABELS = {
     "percent_correct": "Correct (%)",
     "movement_time": "Movement time (s)",
@@ -23,15 +26,32 @@ _LABELS = {
 }
 
 
-def behaviour_section(
-    path: Path,
-    by_condition: pd.DataFrame,
-    by_subject: pd.DataFrame,
-    tests: Sequence[SetTest],
-    settings: BehaviourSettings,
+def draw_behaviour(
+    path: Path, tables: Mapping[str, pd.DataFrame], settings: BehaviourSettings | None
 ) -> Section:
-    """The tables are `behaviour.performance.summarise`'s, with and without the condition."""
+    """`tables` are any of those of `analyses.behaviour`; `settings` is None without presses."""
     section = Section(path, "Behaviour")
+    if settings:
+        _presses(section, tables)
+        section.methods(_methods(settings))
+    if len(example := tables.get("example", pd.DataFrame())):
+        section.figure(
+            "example-forces",
+            example_figure(example),
+            f"A trial of {example.stem.iloc[0]}: the filtered forces, the threshold (dashed), and "
+            "the presses and releases found (triangles).",
+            "group/behaviour_example.tsv",
+        )
+    if "probes" in tables:
+        _probes(section, tables["probes"])
+    if "force_trace" in tables:
+        _force_trace(section, tables["force_trace"], tables["force_peaks"])
+    return section
+
+
+def _presses(section: Section, tables: Mapping[str, pd.DataFrame]) -> None:
+    by_condition, by_subject = tables["table"], tables["subjects"]
+    section.answers(tables["findings"])
     for task, subjects in by_subject.groupby("task"):
         correct, time, rate = (_mean_and_sd(subjects[measure]) for measure in _LABELS)
         judged = f"{correct}% of trials correct; " if subjects.percent_correct.notna().any() else ""
@@ -50,17 +70,56 @@ def behaviour_section(
     section.table(by_subject.rename(columns=headings).to_dict("records"), "Each subject.")
     rows = (
         {
-            "Task": test.task,
-            "Measure": _LABELS[test.measure],
-            "Sets": f"{test.set_a} less {test.set_b}",
-            "Difference": test.result.estimate,
-            "Result": str(test.result),
+            "Task": test.pop("task"),
+            "Measure": _LABELS[test.pop("measure")],
+            "Sets": f"{test.pop('set_a')} less {test.pop('set_b')}",
+            "Difference": test["estimate"],
+            "Result": str(Result(**test)),
         }
-        for test in tests
+        for test in tables["tests"].to_dict("records")
     )
-    section.table(rows, "Paired tests between sets of conditions.", "group/behaviour_tests.tsv")
-    section.methods(_methods(settings))
-    return section
+    caption = "Paired tests between sets of conditions, uncorrected."
+    section.table(rows, caption, "group/behaviour_tests.tsv")
+
+
+def _probes(section: Section, rows: pd.DataFrame) -> None:
+    for task, own in rows.groupby("task"):
+        rates = ", ".join(
+            f"{name} {_mean_and_error(own[rate])}%"
+            for rate, name in _RATES.items()
+            if own[rate].count()
+        )
+        section.finding(f"Probes in task {task}: {rates} (mean ± SE over {len(own)} subject(s)).")
+    headings = {rate: f"{name.capitalize()} (%)" for rate, name in _RATES.items()}
+    shown = rows.rename(columns=lambda name: headings.get(name, name.capitalize()))
+    section.table(shown.to_dict("records"), "Each subject's probes.", "group/probes.tsv")
+
+
+def _force_trace(section: Section, traces: pd.DataFrame, peaks: pd.DataFrame) -> None:
+    for task, own in traces.groupby("task"):
+        peak = peaks.peak[peaks.task == task]
+        section.finding(
+            f"The force in task {task} peaks at {_mean_and_error(peak)} (mean ± SE over "
+            f"{len(peak)} subject(s))."
+        )
+        forces = own.pivot(index="subject", columns="time", values="force")
+        mean, error = mean_and_error(forces.to_numpy())
+        figure = new_figure(4.5, 2.4)
+        axes = figure.subplots()
+        axes.fill_between(forces.columns, mean - error, mean + error, alpha=0.3, linewidth=0)
+        axes.plot(forces.columns, mean)
+        axes.set(xlabel="Time from the event's onset (s)", ylabel="Force")
+        section.figure(
+            f"force-trace-{task}",
+            figure,
+            f"The force in task {task}, on the keys that each condition names, in the recording's "
+            "units: the mean with its standard error over subjects.",
+            "group/force_trace.tsv",
+        )
+
+
+def _mean_and_error(values: pd.Series) -> str:
+    return f"{values.mean():.2f}" + (f" ± {values.sem():.2f}" if values.count() > 1 else "")
 
 
 def _mean_and_sd(values: pd.Series) -> str:
@@ -98,23 +157,17 @@ def _condition_figure(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def force_figure(
-    times: NDArray[np.float64],
-    forces: NDArray[np.float64],
-    thresholds: Mapping[str, float],
-    presses: Presses,
-) -> Figure:
+def example_figure(rows: pd.DataFrame) -> Figure:
     """The forces around one trial, with a mark at each press and release."""
     figure = new_figure(7, 2.3)
     axes = figure.subplots()
-    end = presses.times[0] + presses.movement_time
-    shown = (times > presses.times[0] - 0.4) & (times < end + 0.4)
-    for index, (key, level) in enumerate(thresholds.items()):
-        colour, own = COLOURS[index % len(COLOURS)], presses.keys == key
-        axes.axhline(level, color=GREY, linewidth=0.5, linestyle="--")
-        axes.plot(times[shown], forces[shown, index], color=colour, label=key)
-        for moments, mark in ((presses.times[own], "^"), (presses.releases[own], "v")):
-            axes.plot(moments, np.full(len(moments), level), mark, color=colour, markersize=4)
+    for index, (key, own) in enumerate(rows.groupby("key", sort=False)):
+        colour, samples = COLOURS[index % len(COLOURS)], own[own.kind == "sample"]
+        axes.axhline(own.threshold.iloc[0], color=GREY, linewidth=0.5, linestyle="--")
+        axes.plot(samples.time, samples.force, color=colour, label=key)
+        for kind, mark in (("press", "^"), ("release", "v")):
+            crossings = own[own.kind == kind]
+            axes.plot(crossings.time, crossings.threshold, mark, color=colour, markersize=4)
     axes.set(xlabel="Time in the run (s)", ylabel="Force")
     figure.legend(title="Key", loc="outside right upper")
     return figure

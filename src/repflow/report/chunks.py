@@ -1,5 +1,6 @@
 """The report's section on chunks, each result beside its shuffled null."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from repflow.behaviour.group import MIN_TREND_TRIALS, THIRDS, ChunkGroup
-from repflow.behaviour.learning import TREND_DRAWS
-from repflow.report.marks import bar_with_subjects, name_ticks
+from repflow.report.marks import bar_with_subjects, line_colours, name_ticks
 from repflow.report.section import Section
 from repflow.report.style import COLOURS, GREY, panels
 from repflow.settings.behaviour import ChunkSettings
-from repflow.stats import mean_and_error
+from repflow.stats import Result, mean_and_error
 
 _EXAMPLES = 4
 _REFERENCES = [
@@ -24,32 +23,17 @@ _REFERENCES = [
     "the sensorimotor putamen and frontoparietal cortex during motor chunking in humans. Neuron "
     "74, 936-946."
 ]
-TEST_NAMES = {
-    "q_against_null": "Modularity, real less shuffled",
-    "chunks_against_null": "Chunks per trial, real less shuffled",
-    "border_against_inner": "Border less inner intervals (ms)",
-    "border_against_inner_null": "Border less inner intervals when shuffled (ms)",
-    "border_excess_against_null": "That difference, real less shuffled (ms)",
-    "magnitude_with_practice": "Chunk magnitude with practice (mean r)",
-    "magnitude_with_movement_time": "Chunk magnitude with movement time (mean r)",
-    "magnitude_gain_with_speed_gain": "Gain in magnitude with gain in speed, over subjects (r)",
-    "movement_time_by_stage": "Movement time: stage of practice",
-    "movement_time_by_sequence": "Movement time: sequence",
-    "movement_time_interaction": "Movement time: sequence x stage",
-    "errors_by_stage": "Errors: stage of practice",
-}
 
 
-def chunk_section(
-    path: Path,
-    group: ChunkGroup,
-    networks: pd.DataFrame,
-    trials: pd.DataFrame,
-    chunks: pd.DataFrame,
-    settings: ChunkSettings,
-) -> Section:
-    section = Section(path, "Chunks")
-    _findings(section, group, networks)
+def draw_chunks(path: Path, tables: Mapping[str, pd.DataFrame], settings: ChunkSettings) -> Section:
+    """`tables` are those of `detect_chunks` and `group_chunks`."""
+    section, trials = Section(path, "Chunks"), tables["trials"]
+    section.answers(tables["findings"])
+    mean = tables["subjects"].mean(numeric_only=True)
+    section.finding(
+        f"Chunks: modularity is {mean.q:.3f}, against {mean.null_q:.3f} for shuffled intervals, "
+        f"with {mean.chunks_per_trial:.2f} chunks a trial against {mean.null_chunks_per_trial:.2f}."
+    )
     counts = ", ".join(f"{n} {status}" for status, n in trials.status.value_counts().items())
     undefined = ((trials.status == "used") & trials.phi.isna()).sum()
     section.note(
@@ -59,65 +43,56 @@ def chunk_section(
     )
     section.figure(
         "null",
-        _null_figure(group.subjects),
+        _null_figure(tables["subjects"]),
         "Real intervals against the same intervals shuffled within each trial. Each line or point "
         "is a subject's mean over sequences; bars are means with standard errors. Border "
-        "intervals lie on either side of a change of chunk.",
+        "intervals lie on either side of a change of chunk; a chunk's first interval follows one.",
         "group/chunk_subjects.tsv",
     )
     section.figure(
         "examples",
-        _example_figure(networks, trials, chunks),
+        _example_figure(tables["networks"], trials, tables["chunks"]),
         "Networks from the strongest evidence over the null (left) to the weakest (right), among "
         "the longer half. Top: the best partition, a colour for each chunk. Middle: the "
         "intervals' medians and quartiles. Bottom: normalised chunk magnitude.",
         "group/chunks.tsv",
     )
     section.figure(
+        "movement-time",
+        _bin_figure(tables["bins"], list(tables["stages"].stage.unique()), settings.bins),
+        f"Movement time of correct trials, in {settings.bins} equal bins of each session: all "
+        "sequences together, and each alone. Means with standard errors over subjects.",
+        "group/chunk_bins.tsv",
+    )
+    section.figure(
         "practice",
-        _practice_figure(group),
+        _practice_figure(tables, by_session=trials.groupby("subject").session.nunique().max() > 1),
         "Practice. Top: movement time of correct trials and the share of errors, as means with "
         "standard errors over subjects. Bottom: the group's chunk magnitude over samples of "
-        f"trials in time order (subjects with {MIN_TREND_TRIALS} trials or more), and each "
-        "subject's change from the first third of the trials to the last. The trend's p is the "
-        "paper's: it takes trials to be independent, so trust the test over subjects below.",
+        "trials in time order, and each subject's change from the first third of the trials to "
+        "the last. The trend's p is the paper's: it takes trials to be independent, so the "
+        "findings rest on a test over subjects instead.",
         "group/chunk_trials.tsv",
     )
     rows = (
         {
-            "Test": TEST_NAMES[name],
-            "Subjects": test.n,
-            "Estimate": test.estimate,
-            "Result": str(test),
+            "Test": test["meaning"],
+            "Subjects": test["n"],
+            "Estimate": test["estimate"],
+            "Result": str(
+                Result(**{k: v for k, v in test.items() if k not in ("name", "meaning")})
+            ),
         }
-        for name, test in group.tests.items()
+        for test in tables["tests"].to_dict("records")
     )
-    section.table(rows, "Group tests, two-sided and uncorrected.", "group/chunk_tests.tsv")
+    section.table(
+        rows,
+        "The paper's tests and ours, two-sided and uncorrected. Intervals without any chunks "
+        "pass some of them, so rely on the findings above.",
+        "group/chunk_tests.tsv",
+    )
     section.methods(_methods(settings), _REFERENCES)
     return section
-
-
-def _findings(section: Section, group: ChunkGroup, networks: pd.DataFrame) -> None:
-    mean, tests = group.subjects.mean(), group.tests
-    section.finding(
-        f"Chunks: modularity is {mean.q:.3f}, against {mean.null_q:.3f} for shuffled intervals "
-        f"({tests['q_against_null']}), with {mean.chunks_per_trial:.2f} chunks a trial against "
-        f"{mean.null_chunks_per_trial:.2f}. {(networks.p <= 0.05).sum()} of {len(networks)} "
-        "networks exceed their own null at p ≤ 0.05."
-    )
-    if np.isfinite(border := tests["border_against_inner"].estimate):
-        section.finding(
-            f"Intervals at chunk borders differ from inner ones by {border:+.0f} ms "
-            f"({tests['border_against_inner']}); when shuffled, by "
-            f"{tests['border_against_inner_null'].estimate:+.0f} ms."
-        )
-    practice, speed = tests["magnitude_with_practice"], tests["magnitude_with_movement_time"]
-    if np.isfinite(practice.estimate):
-        section.finding(
-            f"Within subjects, chunk magnitude correlates with practice at r = "
-            f"{practice.estimate:.2f} ({practice}), and with movement time at r = "
-            f"{speed.estimate:.2f} ({speed})."
-        )
 
 
 def _methods(settings: ChunkSettings) -> str:
@@ -130,24 +105,27 @@ def _methods(settings: ChunkSettings) -> str:
         f"{settings.coupling:g}; Wymbs et al., 2012) in {settings.optimisations} optimisations for "
         f"each subject and sequence, and were compared with {settings.shuffles} networks whose "
         "intervals were shuffled within trials. Chunk magnitude was the inverse of single-trial "
-        "modularity, relative to its mean."
+        "modularity, relative to its mean. Differences from the shuffled networks and changes "
+        "with practice were tested by t over subjects."
     )
 
 
 def _null_figure(subjects: pd.DataFrame) -> Figure:
-    figure, axes = panels(3, width=2.4, height=2.5)
+    figure, axes = panels(4, width=2.1, height=2.5)
     labels = {"q": "Multilayer modularity Q", "chunks_per_trial": "Chunks per trial"}
     for own, (name, label) in zip(axes, labels.items(), strict=False):
         values = subjects[[name, f"null_{name}"]].to_numpy().T
         own.plot(values, "o-", color=GREY, linewidth=0.5, markersize=2, alpha=0.7)
         own.plot(values.mean(axis=1), "o-", color=COLOURS[0], linewidth=2)
         own.set(ylabel=label, xlim=(-0.4, 1.4))
-    for x, prefix in enumerate(("", "null_")):
-        for shift, kind, colour in ((-0.19, "border", COLOURS[1]), (0.19, "inner", COLOURS[0])):
-            values = subjects[f"{prefix}{kind}_ms"]
-            bar_with_subjects(axes[2], x + shift, values, colour, 0.36, None if x else kind)
-    axes[2].set(ylabel="Interval (ms)")
-    _legend_above(axes[2], 2)
+    kinds = {"border": "border", "inner": "inner"}, {"start": "first", "rest": "others"}
+    for own, names in zip(axes[2:], kinds, strict=True):
+        for x, prefix in enumerate(("", "null_")):
+            for shift, kind, colour in zip((-0.19, 0.19), names, COLOURS[1::-1], strict=True):
+                values, named = subjects[f"{prefix}{kind}_ms"], None if x else names[kind]
+                bar_with_subjects(own, x + shift, values, colour, 0.36, named)
+        own.set(ylabel="Interval (ms)")
+        _legend_above(own, 2)
     for own in axes:
         name_ticks(own, ["real", "shuffled"])
     return figure
@@ -208,35 +186,63 @@ def _colour_numbers(labels: np.ndarray) -> np.ndarray:
     return colours[labels]
 
 
-def _practice_figure(group: ChunkGroup) -> Figure:
+def _bin_figure(rows: pd.DataFrame, stages: list[str], bins: int) -> Figure:
+    figure, (pooled, apart) = panels(2, width=3.6, height=2.6, sharey=True)
+    sessions = [stage for stage in stages if stage in set(rows.session)]
+    place = rows.session.map({name: index for index, name in enumerate(sessions)}).fillna(0)
+    rows = rows.assign(place=place, x=place * (bins + 1) + rows.bin)
+    sequences = list(rows.sequence.dropna().unique())
+    colours = dict(zip(sequences, line_colours(len(sequences)), strict=True))
+    for index, own in rows.groupby("place"):
+        _curve(pooled, own[own.sequence.isna()], color="black")
+        for name, part in own.groupby("sequence"):
+            _curve(apart, part, color=colours[name], label=None if index else name)
+    if len(sequences) <= len(COLOURS):
+        _sequence_legend(apart, sequences)
+    for axes in (pooled, apart):
+        axes.set(xlabel="Session" if sessions else "Bin of trials")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if sessions:
+            step = -(-len(sessions) // 10)
+            axes.set_xticks(
+                (np.arange(0, len(sessions), step) + 0.5) * (bins + 1), sessions[::step]
+            )
+    pooled.set(ylabel="Movement time (s)")
+    return figure
+
+
+def _sequence_legend(axes: Axes, names: list[str]) -> None:
+    _legend_above(axes, len(COLOURS) if max(map(len, names), default=0) < 4 else 3, "Sequence")
+
+
+def _practice_figure(tables: Mapping[str, pd.DataFrame], by_session: bool) -> Figure:
     figure, (times, errors, trend, gains) = panels(4, columns=2, width=3.4, height=2.5)
-    if len(group.sequences) <= len(COLOURS):
-        for index, name in enumerate(group.sequences):
-            _curve(times, group.movement_times[:, index], label=name)
-        _legend_above(times, len(COLOURS) if max(map(len, group.sequences)) < 4 else 3, "Sequence")
+    places, stages = pd.factorize(tables["stages"].stage)
+    rows = tables["stages"].assign(x=places, errors=100 * tables["stages"].error_rate)
+    if len(sequences := list(rows.sequence.unique())) <= len(COLOURS):
+        for name, colour in zip(sequences, line_colours(len(sequences)), strict=True):
+            _curve(times, rows[rows.sequence == name], color=colour, label=name)
+        _sequence_legend(times, sequences)
     else:
-        _curve(times, np.ma.masked_invalid(group.movement_times).mean(axis=1).filled(np.nan))
-    _curve(errors, 100 * group.error_rates, color="black")
-    stage = "Trials" if tuple(group.stages) == THIRDS else "Session"
-    step = -(-len(group.stages) // 10)
+        _curve(times, rows)
+    _curve(errors, rows, "errors", color="black")
+    step = -(-len(stages) // 10)
     for axes, label in ((times, "Movement time (s)"), (errors, "Errors (%)")):
-        axes.set_xticks(range(0, len(group.stages), step), group.stages[::step])
-        axes.set(xlabel=stage, ylabel=label)
+        axes.set_xticks(range(0, len(stages), step), stages[::step])
+        axes.set(xlabel="Session" if by_session else "Trials", ylabel=label)
     errors.set_ylim(bottom=0)
-    if group.trend:
-        curve = group.trend.curve
-        points = np.arange(len(curve)) + 1
-        trend.plot(points, curve, "o", markersize=2.5)
-        trend.plot(points, np.polyval(np.polyfit(points, curve, 1), points), color="black")
-        trend.set_title(
-            f"Mean of {TREND_DRAWS} draws: r = {group.trend.r:.2f}, p = {group.trend.p:.2g}"
-        )
+    if len(curve := tables["trend"]):
+        trend.plot(curve["sample"], curve.chunk_magnitude, "o", markersize=2.5)
+        trend.plot(curve["sample"], curve.line, color="black")
+        trend.set_title(f"Mean of the draws: r = {curve.r.iloc[0]:.2f}, p = {curve.p.iloc[0]:.2g}")
     trend.set(xlabel="Sampled trial", ylabel="Chunk magnitude")
-    gains.plot(group.subjects.speed_gain, group.subjects.magnitude_gain, "o", markersize=3.5)
+    subjects = tables["subjects"]
+    gains.plot(subjects.speed_gain, subjects.magnitude_gain, "o", markersize=3.5)
     gains.set(xlabel="Fall in movement time (s)", ylabel="Rise in chunk magnitude")
     return figure
 
 
-def _curve(axes: Axes, values: np.ndarray, **style: Any) -> None:
-    mean, error = mean_and_error(values)
-    axes.errorbar(range(len(mean)), mean, np.nan_to_num(error), fmt="o-", ms=3, **style)
+def _curve(axes: Axes, rows: pd.DataFrame, y: str = "movement_time", **style: Any) -> None:
+    values = rows.groupby(["subject", "x"])[y].mean().unstack()
+    mean, error = mean_and_error(values.to_numpy(float))
+    axes.errorbar(values.columns, mean, np.nan_to_num(error), fmt="o-", ms=3, lw=1, **style)

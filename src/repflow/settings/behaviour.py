@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from repflow.settings.base import Names, Section, Switch
+from repflow.settings.spikes import Interval
 
 Force = Annotated[float, Field(gt=0)]
 
@@ -73,6 +74,26 @@ class BehaviourSettings(Section):
     exclude: Exclusion = Field(Exclusion(), description="Rules for leaving a subject out.")
 
 
+class Probes(Section):
+    tasks: Names | None = Field(None, description="The tasks with probes; null is all.")
+    target_column: str = Field(
+        "target", description="The events column with 1 where a response was due, and else 0."
+    )
+    response_column: str = Field(
+        "responded", description="The events column with 1 where one was made, and else 0."
+    )
+
+
+class ForceTrace(Section):
+    window: Interval = Field(description="[start, end] in seconds from each event's onset.")
+    tasks: Names | None = Field(None, description="The tasks with forces; null is all.")
+    recording: str | None = Field(None, description="As `behaviour.forces.recording`.")
+    columns: dict[str, str] | None = Field(
+        None, min_length=1, description="As `behaviour.forces.columns`."
+    )
+    cutoff_hz: float | None = Field(10, gt=0, description="As `behaviour.forces.cutoff_hz`.")
+
+
 class ChunkSettings(Section):
     sequences: Names | None = Field(None, description="The sequences to analyse; null is all.")
     tasks: Names | None = Field(
@@ -98,12 +119,13 @@ class ChunkSettings(Section):
     optimisations: int = Field(100, ge=1, le=10_000, description="Optimisations of each network.")
     shuffles: int = Field(100, ge=1, le=10_000, description="Shuffled networks for the null.")
     seed: int = Field(0, ge=0, description="Seed of the optimisations and shuffles.")
+    bins: int = Field(10, ge=1, le=100, description="Bins of a session's trials, for its curve.")
 
     @property
     def detection(self) -> dict[str, Any]:
         """The arguments of `repflow.behaviour.chunks.chunk_practices`."""
-        reading = {"sequences", "tasks", "interval_column", "session_column", "error_column"}
-        return self.model_dump(exclude=reading)
+        names = ("outlier_sd", "scale", "resolution", "coupling", "optimisations", "shuffles")
+        return {name: getattr(self, name) for name in (*names, "seed")}
 
 
 class BehaviourKeys(Section):
@@ -116,4 +138,10 @@ class BehaviourKeys(Section):
         None,
         description="Chunk detection. In `run` it needs `behaviour`, and is off when absent; "
         "`true` takes the defaults.",
+    )
+    probes: Annotated[Probes | None, Switch] = Field(
+        None, description="Error, miss, false-alarm and response rates of a detection task."
+    )
+    force_trace: ForceTrace | None = Field(
+        None, description="The mean force after an event, on the keys that its condition names."
     )

@@ -1,29 +1,55 @@
-"""The three tables of chunk detection: intervals, trials and networks."""
+"""Chunks in the intervals between key presses: their tables, for each trial and network."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from repflow.behaviour.chunks import Chunked, Chunking, at_borders
+from repflow.analyses._tables import frame
+from repflow.behaviour.chunks import Chunked, Chunking, at_borders, chunk_practices
 from repflow.behaviour.practice import MIN_INTERVALS, Practice
 from repflow.errors import listed, warn
 from repflow.io.chunk_columns import CHUNK_COLUMNS, NETWORK_COLUMNS, TRIAL_COLUMNS
-from repflow.io.tables import write_table
+from repflow.settings.behaviour import ChunkSettings
 from repflow.stats import mean_of_known
 
 Rows = list[dict[str, Any]]
 _UNDEFINED_SHARE = 0.1
 
 
-def write_chunks(chunks: Path, trials: Path, networks: Path, results: Sequence[Chunked]) -> None:
-    """Write the tables of intervals, of trials and of networks."""
+def detect_chunks(
+    practices: Sequence[Practice],
+    settings: ChunkSettings,
+    threads: int = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> dict[str, pd.DataFrame]:
+    """Find the chunks of each subject's sequences.
+
+    Parameters
+    ----------
+    practices : as `repflow.inputs.intervals.read_intervals` gives them
+    settings : the config's `chunks`
+    threads : how many networks are optimised at once
+    progress : called with the number of networks done, and their total
+
+    Returns
+    -------
+    dict
+        The tables `chunks`, `trials` and `networks`.
+    """
+    return chunk_tables(chunk_practices(practices, threads, progress, **settings.detection))
+
+
+def chunk_tables(results: Sequence[Chunked]) -> dict[str, pd.DataFrame]:
+    """The tables of `detect_chunks`, from chunks that have been found."""
     _warn_of_gaps(results)
     analysed = [(p, status, chunking) for p, status, chunking in results if chunking]
-    write_table(chunks, (row for each in analysed for row in _chunk_rows(*each)), CHUNK_COLUMNS)
-    write_table(trials, (row for each in results for row in _trial_rows(*each)), TRIAL_COLUMNS)
-    write_table(networks, (_network_row(p, c) for p, _, c in analysed), NETWORK_COLUMNS)
+    return {
+        "chunks": frame((row for each in analysed for row in _chunk_rows(*each)), CHUNK_COLUMNS),
+        "trials": frame((row for each in results for row in _trial_rows(*each)), TRIAL_COLUMNS),
+        "networks": frame((_network_row(p, c) for p, _, c in analysed), NETWORK_COLUMNS),
+    }
 
 
 def _warn_of_gaps(results: Sequence[Chunked]) -> None:
@@ -95,5 +121,7 @@ def _network_row(practice: Practice, chunking: Chunking) -> dict[str, Any]:
             f"{prefix}chunks_per_trial": samples.chunks_per_trial.mean(),
             f"{prefix}border_ms": mean_of_known(samples.border),
             f"{prefix}inner_ms": mean_of_known(samples.inner),
+            f"{prefix}start_ms": mean_of_known(samples.start),
+            f"{prefix}rest_ms": mean_of_known(samples.rest),
         }
     return row
