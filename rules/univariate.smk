@@ -26,6 +26,7 @@ rule template_effects:
             settings=[
                 "univariate.effects",
                 "univariate.magnitude",
+                "univariate.runs",
                 "univariate.voxel_mm",
                 "univariate.fwhm_mm",
             ],
@@ -40,8 +41,7 @@ rule univariate:
         images=study.each_subject(rules.template_effects.output.images),
         tables=study.each_subject(rules.template_effects.output.table),
     output:
-        tests="group/task-{task}_univariate.tsv",
-        peaks="group/task-{task}_univariate_peaks.tsv",
+        **UNIVARIATE_TABLES,
     log:
         "logs/univariate/task-{task}.log",
     conda:
@@ -55,7 +55,7 @@ rule univariate:
         recipe=study.recipe(
             "univariate",
             settings=["univariate"],
-            given=lambda w: {"subjects": study.subjects(w.task)},
+            given=lambda w: univariate_group(w.task),
         ),
     script:
         "../scripts/univariate/univariate.py"
@@ -63,8 +63,7 @@ rule univariate:
 
 rule univariate_section:
     input:
-        tests=rules.univariate.output.tests,
-        peaks=rules.univariate.output.peaks,
+        **UNIVARIATE_TABLES,
     output:
         section="figures/task-{task}_univariate.json",
     log:
@@ -86,4 +85,5 @@ if study.kind == "bids" and settings.univariate:
         subject=[rules.template_effects.output.images],
         group=[rules.univariate.output.peaks],
         sections=[rules.univariate_section.output.section],
+        findings=[UNIVARIATE_TABLES["findings"]],
     )

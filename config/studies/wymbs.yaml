@@ -8,6 +8,7 @@ chunks:
   resolution: 0.9
   coupling: 0.03
   optimisations: 100
+  bins: 10
 
 glm:
   noise: ar1
@@ -25,6 +26,8 @@ univariate:
   effects:
     chunking: ["s1:chunk_magnitude", "s2:chunk_magnitude", "s3:chunk_magnitude"]
   magnitude: true
+  runs: shared
+  factorial: true # the paper's group model, beside the permutation test
   voxel_mm: 3
   fwhm_mm: 8
   threshold: 0.001

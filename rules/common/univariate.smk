@@ -1,5 +1,18 @@
 # What the rules of univariate.smk are given, and how much memory they need.
 
+UNIVARIATE_TABLES = {
+    "tests": "group/task-{task}_univariate.tsv",
+    "peaks": "group/task-{task}_univariate_peaks.tsv",
+    "findings": "group/task-{task}_univariate_findings.tsv",
+}
+if settings.univariate and settings.univariate.factorial:
+    UNIVARIATE_TABLES["factorial"] = "group/task-{task}_univariate_factorial.tsv"
+
+
+def univariate_group(task):
+    repeating = study.found.get("glm", {}).get("same_order", {}).get(task)
+    return {"subjects": study.subjects(task), "same_order": bool(repeating)}
+
 
 def univariate_warp(wildcards):
     return {"warp": study.manifest(wildcards.subject)["univariate"]["warp"]}

@@ -1,9 +1,9 @@
 """Draw the group maps and list their peaks."""
 
-from repflow.report.univariate import univariate_section
+from repflow.report.univariate import draw_maps
 from repflow.workflow.job import running
 
 with running() as job:
     settings = job.settings.univariate
     assert settings
-    univariate_section(job.output.section, job.input.tests, job.input.peaks, settings).save()
+    draw_maps(job.output.section, vars(job.input), settings).save()

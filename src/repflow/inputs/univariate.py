@@ -21,6 +21,11 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
             f"{survey.request.config}: univariate.magnitude needs the temporal derivative. "
             "Set glm.derivative to true."
         )
+    if settings.runs == "shared" and not survey.settings.glm.modulator_columns:
+        raise InputError(
+            f"{survey.request.config}: univariate.runs: shared is for effects of modulators. Set "
+            "glm.modulators, or univariate.runs to averaged."
+        )
     for task, names in survey.found.get("glm", {}).get("regressors", {}).items():
         for effect, levels in settings.effects.items() if names else ():
             try:

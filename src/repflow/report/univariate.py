@@ -1,18 +1,19 @@
 """Group maps of activation: where the clusters lie, and their peaks."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from repflow.errors import warn
 from repflow.io.anatomy import read_mni152
+from repflow.io.frames import read_frame
 from repflow.io.images import Image, read_volume
-from repflow.io.tables import Table, read_table
 from repflow.preprocess.geometry import Volume
 from repflow.report.section import Section
 from repflow.report.style import DIVERGING, GREY, new_figure
@@ -25,6 +26,8 @@ _REFERENCE = (
 )
 _COLUMNS = {
     "cluster": "Cluster",
+    "region": "Region",
+    "side": "Side",
     "voxels": "Voxels",
     "p_fwe": "p (FWE)",
     **{axis: f"{axis} (mm)" for axis in "xyz"},
@@ -32,78 +35,59 @@ _COLUMNS = {
 }
 
 
-def univariate_section(
-    path: Path, tests: Path, peaks: Path, settings: UnivariateSettings
-) -> Section:
+def draw_maps(path: Path, files: Mapping[str, Path], settings: UnivariateSettings) -> Section:
+    """`files` hold `tests` and `peaks`, and perhaps `findings` and `factorial`, beside the maps."""
     section, template = Section(path, "Activation"), read_mni152()
-    table, all_peaks = read_table(tests), read_table(peaks)
-    keys = list(zip(all_peaks.text("effect"), all_peaks.text("test"), strict=True))
-    for cells in table.rows:
-        test = dict(zip(table.columns, cells, strict=True))
-        own = all_peaks.select(key == (test["effect"], test["test"]) for key in keys)
+    tables = {name: read_frame(file) for name, file in files.items()}
+    if "findings" in tables:
+        section.answers(tables["findings"])
+    peaks = tables["peaks"]
+    for test in tables["tests"].to_dict("records"):
+        own = peaks[(peaks.effect == test["effect"]) & (peaks.test == test["test"])]
         title = test["effect"] + (", differences between levels" if test["test"] != "mean" else "")
-        section.finding(_finding(title, test, own, settings))
         if len(own):
-            images = (
-                read_volume(tests.with_name(test[f"{k}_map"])) for k in ("statistic", "cluster")
-            )
-            figure = _figure(title, "t" if test["test"] == "mean" else "F", own, template, *images)
-            section.figure(
-                f"{test['effect']}_{test['test']}", figure, _caption(test, settings), peaks
-            )
-            section.table(_peak_rows(own), f"{title}: peaks in MNI space.", peaks)
+            maps = (files["tests"].with_name(test[f"{k}_map"]) for k in ("statistic", "cluster"))
+            symbol = "t" if test["test"] == "mean" else "F"
+            figure = _figure(title, symbol, own, template, *map(read_volume, maps))
+            name = f"{test['effect']}_{test['test']}"
+            section.figure(name, figure, _caption(test, settings), files["peaks"])
+            section.table(_peak_rows(own), f"{title}: peaks in MNI space.", files["peaks"])
+    for effect, own in tables["factorial"].groupby("effect") if "factorial" in tables else ():
+        caption = (
+            f"{effect}: peaks of the full-factorial model, t({own.df.iloc[0]}), with clusters "
+            f"corrected by random field theory at a smoothness of {own.fwhm_mm.iloc[0]:.1f} mm. "
+            "It takes a subject's images to be independent; where they are not, p is too small."
+        )
+        section.table(_peak_rows(own), caption, files["factorial"])
     section.methods(_methods(settings), [_REFERENCE])
     return section
 
 
-def _finding(title: str, test: dict[str, str], peaks: Table, settings: UnivariateSettings) -> str:
-    if test["critical_voxels"] == "n/a":
-        warn(
-            f"{title}: {test['subjects']} subjects give {test['permutations']} rearrangements, too "
-            f"few for any cluster to reach a corrected p of {settings.alpha:g}."
-        )
-    clusters = peaks.select(peaks.integers("peak") == 1)
-    passed = clusters.select(clusters.flags("corrected"))
-    level = f"cluster-level correction (family-wise p ≤ {settings.alpha:g}"
-    level += f", {test['subjects']} subjects)"
-    if not len(passed):
-        return f"{title}: no cluster survives {level}."
-    directions = passed.text("direction")
-    counts = [f"{directions.count(d)} {d}" for d in ("positive", "negative") if d in directions]
-    place = ", ".join(f"{passed.numbers(axis)[0]:g}" for axis in "xyz")
+def _caption(test: Mapping[str, Any], settings: UnivariateSettings) -> str:
     return (
-        f"{title}: {' and '.join(counts) or len(passed)} cluster(s) survive {level}. The largest "
-        f"has {passed.text('voxels')[0]} voxels and peaks at MNI ({place}), "
-        f"p = {passed.numbers('p_fwe')[0]:.2g}."
-    )
-
-
-def _caption(test: dict[str, str], settings: UnivariateSettings) -> str:
-    return (
-        f"Voxels with p < {settings.threshold:g} (statistic beyond {float(test['height']):.2f}; df "
-        f"{test['df_effect']}, {test['df_error']}) in clusters that pass the correction, outlined "
-        f"in black, or only have {settings.min_voxels} voxels or more, which chance alone often "
+        f"Voxels with p < {settings.threshold:g} (statistic beyond {test['height']:.2f}; df "
+        f"{test['df_effect']}, {test['df_error']}) in the clusters of the findings, outlined in "
+        f"black, and in others of {settings.min_voxels} voxels or more, which chance alone often "
         "gives. Top: projections through the brain. Bottom: axial slices of the MNI152 template "
         "through the largest clusters' peaks. Left is left."
     )
 
 
-def _peak_rows(peaks: Table) -> list[dict[str, Any]]:
-    whole = ("cluster", "voxels")
-    values = {
-        heading: peaks.integers(column) if column in whole else peaks.numbers(column)
-        for column, heading in _COLUMNS.items()
-    }
-    values["Corrected"] = peaks.flags("corrected")  # type: ignore[assignment]
-    return [{heading: each[row] for heading, each in values.items()} for row in range(len(peaks))]
+def _peak_rows(peaks: pd.DataFrame) -> list[dict[str, Any]]:
+    shown = peaks[[name for name in _COLUMNS if name in peaks]].rename(columns=_COLUMNS)
+    if "claimed" in peaks:
+        shown["In a finding"] = peaks.claimed == 1
+    return list(shown.to_dict("records"))
 
 
 def _figure(
-    title: str, symbol: str, peaks: Table, template: Volume, statistic: Image, numbers: Image
+    title: str, symbol: str, peaks: pd.DataFrame, template: Volume, statistic: Image, numbers: Image
 ) -> Figure:
-    clusters = peaks.select(peaks.integers("peak") == 1)
+    clusters = peaks[peaks.peak == 1]
     shown = Volume(np.where(numbers.data > 0, statistic.data, 0), statistic.affine)
-    passed = np.isin(numbers.data, clusters.integers("cluster")[clusters.flags("corrected")])
+    passed = np.isin(
+        numbers.data, clusters.cluster[clusters.get("claimed", clusters.corrected) == 1]
+    )
     top = float(np.abs(shown.data).max())
     colours = {"cmap": DIVERGING, "norm": Normalize(-top, top)}
     figure = new_figure(9, 4.6)
@@ -122,13 +106,13 @@ def _figure(
     bar.ax.set_ylim(-top if symbol == "t" else 0, top)
     slices = lower.subplots(1, min(len(clusters), _MOST_SLICES), squeeze=False)[0]
     for index, axes in enumerate(slices):
-        x, y, z = (clusters.numbers(axis)[index] for axis in "xyz")
+        x, y, z = (clusters[axis].iloc[index] for axis in "xyz")
         anatomy = template.data[..., _slice_at(template, z)].T
         axes.imshow(anatomy, "gray", origin="lower", extent=_extent(template, 2))
         at = _slice_at(shown, z)
         _overlay(axes, shown.data[..., at], passed[..., at], _extent(shown, 2), colours)
         axes.plot(x, y, "+", color="black", markersize=4, markeredgewidth=0.6)
-        axes.set(title=f"{clusters.text('cluster')[index]}: z = {z:g}", xlim=(-78, 78))
+        axes.set(title=f"{clusters.cluster.iloc[index]}: z = {z:g}", xlim=(-78, 78))
         axes.set(ylim=(-112, 80))
         axes.set_axis_off()
     return figure
@@ -161,14 +145,18 @@ def _slice_at(volume: Volume, z: float) -> int:
 def _methods(settings: UnivariateSettings) -> str:
     magnitude = (
         " Each response B1 and its temporal derivative B2 were then combined as "
-        "sign(B1) sqrt(B1² + B2²)."
+        "sign(B1) sqrt(B1² + B2²), with B2 weighted by the ratio of the two regressors' norms."
+    )
+    runs = (
+        "averaged over runs" if settings.runs == "averaged" else "of regressors shared by all runs"
     )
     return (
-        f"For the univariate analysis, estimates were averaged over runs, brought to a "
+        f"For the univariate analysis, estimates, {runs}, were brought to a "
         f"{settings.voxel_mm:g} mm grid in MNI space and smoothed by {settings.fwhm_mm:g} mm "
         f"(FWHM).{magnitude if settings.magnitude else ''} With subjects as a random effect, the "
         "mean over levels was tested by t, and any differences between levels by a "
         f"repeated-measures F. Clusters were formed at p < {settings.threshold:g}, one-sided, and "
         "their sizes compared with the largest in either direction under up to "
-        f"{settings.permutations} sign changes or relabellings within subjects."
+        f"{settings.permutations} sign changes or relabellings within subjects. Peaks "
+        "were named after the Desikan-Killiany atlas."
     )

@@ -1,6 +1,6 @@
 """Settings of the univariate group analysis."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -15,8 +15,13 @@ class UnivariateSettings(Section):
     )
     magnitude: bool = Field(
         False,
-        description="Combine each response with its derivative as sign(B1) sqrt(B1² + B2²). "
-        "Needs `glm.derivative`.",
+        description="Combine each response with its derivative as sign(B1) sqrt(B1² + B2²), "
+        "with B2 on the response's scale. Needs `glm.derivative`.",
+    )
+    runs: Literal["averaged", "shared"] = Field(
+        "averaged",
+        description="Average the runs' estimates, or fit regressors that all runs share, in which "
+        "a modulator also varies between runs. `shared` needs `glm.modulators`.",
     )
     normalise: bool = Field(
         True,
@@ -36,6 +41,11 @@ class UnivariateSettings(Section):
         5000, ge=100, le=1_000_000, description="Rearrangements of the data; all, if fewer exist."
     )
     seed: int = Field(0, ge=0, description="Seed of the rearrangements.")
+    factorial: bool = Field(
+        False,
+        description="Also list the clusters of a full-factorial model, corrected by random field "
+        "theory. They enter no finding.",
+    )
 
 
 class UnivariateKeys(Section):

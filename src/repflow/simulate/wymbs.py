@@ -27,8 +27,10 @@ REGIONS = {
 }
 #: Active in every trial whatever its chunking, so it must not show in the group map.
 MOTOR_CORTEX = (38, -22, 54)
+#: Responds to every sequence alike, but to `LATE_SEQUENCE` a second late.
+LATE_REGION, LATE_SEQUENCE, LATE_SECONDS = (36, -62, 30), "s1", 1.0
 RADIUS_MM = 12
-_MODULATION = "modulation"
+_MODULATION, _LATE = "modulation", "late"
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,16 @@ class _Plan:
     volumes: int
 
 
-def simulate(folder: Path, subjects: int | None, seed: int, full_size: bool) -> None:
+def simulate(
+    folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
+) -> None:
     """Activity rises with chunk magnitude in the putamen, and falls with it in left cortex."""
     plan = (
         _Plan(FULL, ("1", "2", "3"), 6, 4, 345) if full_size else _Plan(SMALL, (None,), 3, 3, 150)
     )
     count = subjects or (PAPER_SUBJECTS if full_size else SUBJECTS)
     runs = list(product(plan.sessions, range(1, plan.runs_per_session + 1)))
-    for subject in start_study(folder, "wymbs", count, seed, regions={}):
+    for subject in start_study(folder, "wymbs", count, seed, regions={}, signal=signal):
         rng = subject.rng("behaviour")
         names = np.concatenate([_run_order(index, plan.blocks, rng) for index in range(len(runs))])
         intervals = _intervals(names, rng)
@@ -141,6 +145,7 @@ def _events(
     return [
         Event(onset, TIME_LIMIT, name, columns=tuple(columns.items())),
         Event(onset, movement, "movement", listed=False),
+        Event(onset + LATE_SECONDS * (name == LATE_SEQUENCE), movement, _LATE, listed=False),
         Event(onset, movement, _MODULATION, np.nan_to_num(magnitude) / 0.1, listed=False),
     ]
 
@@ -149,15 +154,19 @@ def _activity(rng: np.random.Generator) -> list[Activity]:
     """Every region is active while the fingers move; subjects differ in each effect's size."""
     activity = []
     for centre, percent in (*REGIONS.values(), (MOTOR_CORTEX, 0.0)):
-        offsets = np.indices((2 * RADIUS_MM + 1,) * 3).reshape(3, -1).T - RADIUS_MM
-        offsets = offsets[np.linalg.norm(offsets, axis=1) <= RADIUS_MM]
-        voxels = (
-            moved(np.linalg.inv(template().affine).astype(float), offsets + centre)
-            .round()
-            .astype(np.int64)
-        )
-        sizes = np.array([2.0, percent]) * rng.normal(1, 0.25, 2)
+        voxels, sizes = _ball(centre), np.array([2.0, percent]) * rng.normal(1, 0.25, 2)
         activity.append(
             Activity(["movement", _MODULATION], voxels, np.outer(sizes, np.ones(len(voxels))))
         )
-    return activity
+    voxels = _ball(LATE_REGION)
+    return [
+        *activity,
+        Activity([_LATE], voxels, np.full((1, len(voxels)), 4 * rng.normal(1, 0.25))),
+    ]
+
+
+def _ball(centre: tuple[int, int, int]) -> np.ndarray:
+    """(voxels, 3) those of the template within `RADIUS_MM`."""
+    offsets = np.indices((2 * RADIUS_MM + 1,) * 3).reshape(3, -1).T - RADIUS_MM
+    places = offsets[np.linalg.norm(offsets, axis=1) <= RADIUS_MM] + centre
+    return moved(np.linalg.inv(template().affine).astype(float), places).round().astype(np.int64)

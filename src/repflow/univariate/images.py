@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from repflow.arrays import AnyArray
+from repflow.errors import warn
 from repflow.glm import Effects, contrast_weights, magnitude
+from repflow.glm.effects import is_derivative
 from repflow.preprocess.filters import smooth
 from repflow.preprocess.geometry import grid_points, voxel_sizes
 from repflow.preprocess.normalise import Warp
@@ -44,13 +46,32 @@ def level_images(
     """(i, j, k, levels) in the template, NaN where there are no data, and their affine.
 
     Estimates are linear in the data, so smoothing them stands for smoothing the runs. The
-    magnitude is not linear, and is therefore taken last.
+    magnitude is not linear: it is taken of each smoothed response, and a level's expression then
+    combines magnitudes.
     """
-    weights = np.vstack([level_weights(level, effects.names, as_magnitude) for level in levels])
-    native = np.full((*mask.shape, len(weights)), np.nan, dtype=np.float32)
-    native[mask] = (weights @ effects.values).T
+    weights = np.array([level_weights(level, effects.names, as_magnitude)[0] for level in levels])
+    used = weights.any(axis=0)
+    maps = _response_pairs(effects, used) if as_magnitude else weights @ effects.values
+    native = np.full((*mask.shape, len(maps)), np.nan, dtype=np.float32)
+    native[mask] = maps.T
     # Part of the smoothing comes first, or a coarser grid would skip most of the voxels.
     early_mm = min(fwhm_mm, math.sqrt(max(voxel_mm**2 - voxel_sizes(affine).min() ** 2, 0)))
     warped, grid = warp.to_template(smooth(native, affine, early_mm), affine, voxel_mm)
     images = smooth(warped, grid, math.sqrt(fwhm_mm**2 - early_mm**2))
-    return (magnitude(images[..., ::2], images[..., 1::2]) if as_magnitude else images), grid
+    if as_magnitude:
+        images = magnitude(*np.split(images, 2, axis=-1)) @ weights[:, used].T.astype(np.float32)
+    return images, grid
+
+
+def _response_pairs(effects: Effects, used: AnyArray) -> AnyArray:
+    """(2 x used, voxels) those responses, and then their derivatives on the same scale."""
+    values = effects.values.copy()
+    if effects.derivatives is None:
+        warn(
+            "These effects do not say how their derivatives are scaled, so a late response will "
+            "look larger. Fit the first level again, and take them from mean_effects."
+        )
+    else:
+        values[is_derivative(effects.names)] = effects.derivatives
+    rows = [effects.names.index(f"{name}:derivative") for name in np.array(effects.names)[used]]
+    return np.vstack([values[used], values[rows]])

@@ -1,5 +1,6 @@
 """Neighbours and peaks in a volume. Voxels are those of a mask (i, j, k), in C order."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,8 @@ from repflow.arrays import AnyArray
 
 PEAKS_PER_CLUSTER = 3
 PEAK_DISTANCE_MM = 8
+#: A peak in the white matter is named after the nearest region within this distance.
+NAMING_DISTANCE_MM = 6
 # Voxels that share a face or an edge are neighbours, as in SPM.
 _STEPS = [step for step in product((-1, 0, 1), repeat=3) if any(step) and 0 in step]
 
@@ -32,3 +35,21 @@ def cluster_peaks(
         if (np.linalg.norm(places[peaks] - places[voxel], axis=1) >= PEAK_DISTANCE_MM).all():
             peaks.append(voxel)
     return peaks[:PEAKS_PER_CLUSTER]
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """The `places` (n, 3) in mm of labelled voxels, and the `regions` and `sides` (n,) of each."""
+
+    places: AnyArray
+    regions: AnyArray
+    sides: AnyArray
+
+    def name(self, place: AnyArray) -> dict[str, str | None]:
+        """The region and side of a peak; where none is near, just the side of the midline."""
+        near = np.flatnonzero(np.abs(self.places[:, 0] - place[0]) <= NAMING_DISTANCE_MM)
+        distances = np.linalg.norm(self.places[near] - place, axis=1)
+        if distances.min(initial=np.inf) > NAMING_DISTANCE_MM:
+            return {"region": None, "side": "L" if place[0] < 0 else "R" if place[0] else None}
+        nearest = near[distances.argmin()]
+        return {"region": self.regions[nearest], "side": self.sides[nearest]}
