@@ -6,16 +6,7 @@ include: "common/spikes.smk"
 
 rule spike_decoding:
     output:
-        decoding="group/spike_decoding.tsv",
-        posteriors="group/spike_posteriors.tsv",
-        accuracy="group/spike_accuracy.tsv",
-        time_course="group/spike_time_course.tsv",
-        cells="group/spike_cells.tsv",
-        units="group/spike_units.tsv",
-        replay="group/spike_replay.tsv",
-        realtime="group/spike_realtime.tsv",
-        tests="group/spike_tests.tsv",
-        section="figures/spikes.json",
+        **SPIKE_TABLES,
     log:
         "logs/spike_decoding/spikes.log",
     conda:
@@ -32,7 +23,28 @@ rule spike_decoding:
         "../scripts/spikes/spike_decoding.py"
 
 
+rule spike_section:
+    input:
+        **{name: path for name, path in SPIKE_TABLES.items() if name not in ("posteriors", "replay")},
+    output:
+        section="figures/spikes.json",
+    log:
+        "logs/spike_section/spikes.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("spike_section", settings=["spikes"]),
+    script:
+        "../scripts/spikes/spike_section.py"
+
+
 if study.kind == "spikes":
     study.want(
-        "further", group=rules.spike_decoding.output, sections=[rules.spike_decoding.output.section]
+        "further",
+        group=SPIKE_TABLES.values(),
+        sections=[rules.spike_section.output.section],
+        findings=[SPIKE_TABLES["findings"]],
     )

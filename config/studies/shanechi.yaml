@@ -11,5 +11,21 @@ spikes:
     second target: [0.8, 1.3]
   subsets:
     four: [up-right, up-left, down-right, down-left]
+    other four: [left-up, left-down, right-up, right-down]
     eight: [up-right, up-left, down-right, down-left, left-up, left-down, right-up, right-down]
-  realtime: {window: 0.8, go_column: go_time}
+  # `z` is the paper's test of units, which passes more than it should.
+  unit_test: model
+  unit_epochs:
+    first target: [0, 0.5]
+    second target: [0.8, 1.3]
+    memory: [1.3, 1.8]
+  animal_column: animal
+  time_columns: [first_reaction, first_movement, second_reaction, second_movement]
+  realtime:
+    window: 0.8
+    go_column: go_time
+    phase_column: phase
+    chosen_columns: [chosen_first, chosen_second]
+  emg:
+    file: bids/emg.tsv.gz
+    windows: {memory: [1.3, 1.8], first movement: [2.2, 2.6]}

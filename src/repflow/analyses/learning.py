@@ -144,18 +144,19 @@ def _questions(tests: dict[str, Result]) -> Iterator[Question]:
             "magnitude_changes",
             "magnitude_with_practice",
             "chunk magnitude",
-            ", at a mean r of {:.2f}",
+            ", at a mean r of {0:.2f}",
         ),
-        ("speed_changes", "movement_time_change", "movement time", ", by {:+.2g} s"),
-        ("errors_change", "errors_change", "the error rate", ", by {:+.2g} percentage points"),
+        ("speed_changes", "movement_time_change", "movement time", " by {1:.2g} s"),
+        ("errors_change", "errors_change", "the error rate", " by {1:.2g} percentage points"),
     ):
         test = tests[name]
+        extent = size.format(test.estimate, abs(test.estimate))
         verb = "rises" if test.statistic > 0 else "falls"
         yield from_t(
             test,
             analysis="chunks",
             claim=claim,
-            yes=f"{what.capitalize()} {verb} with practice{size.format(test.estimate)}",
+            yes=f"{what.capitalize()} {verb} with practice{extent}",
             no=f"{what.capitalize()} is not shown to change with practice",
             asks=f"{what} changes with practice",
         )

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from repflow.arrays import Array
+from repflow.arrays import Array, Indices
 from repflow.errors import InputError, listed, warn
 from repflow.io.nwb import Unit, is_nwb, read_nwb_units
 from repflow.io.spike_trials import TrialTable, plain_name
-from repflow.io.tables import read_table
+from repflow.io.tables import Table, read_table
 from repflow.ordering import natural_order
 from repflow.settings.spikes import SpikeSettings
 from repflow.spikes.data import Spikes
@@ -45,6 +45,28 @@ def read_spike_times(path: Path, trials: TrialTable, settings: SpikeSettings) ->
 
 def _from_table(path: Path, trials: TrialTable, settings: SpikeSettings) -> SpikeTimes:
     table = read_table(path, required=("trial", "unit", "time"))
+    row = trial_rows(table, trials)
+    names = table.text("unit", allow_missing=False)
+    numbers = {name: n for n, name in enumerate(sorted(set(names), key=natural_order))}
+    unit = np.array([numbers[name] for name in names])
+    kept = row >= 0
+    spikes = Spikes(
+        row[kept], unit[kept], table.numbers("time")[kept], len(trials.names), len(numbers)
+    )
+    width = settings.bin_seconds
+    first, last = (math.floor(round(t / width, 6)) for t in (spikes.time.min(), spikes.time.max()))
+    span = first * width, (last + 1) * width
+    # The first and last spikes fall short of the recording's ends by chance.
+    slack = 10 * (span[1] - span[0]) / len(spikes.time)
+    if "duration" in trials.table:
+        shortest = float(trials.table.numbers("duration").min())
+        span = span[0], min(shortest, span[1] + slack)
+    return SpikeTimes(spikes, list(numbers), np.zeros(spikes.n_trials), span, slack)
+
+
+def trial_rows(table: Table, trials: TrialTable) -> Indices:
+    """For each row of a table, its trial's row; -1 where there is none."""
+    path = table.path
     by_session = "session" in table and "session" in trials.table
     sessions = table.text("session") if by_session else [None] * len(table)
     keys = list(zip(sessions, table.text("trial", allow_missing=False), strict=True))
@@ -61,22 +83,7 @@ def _from_table(path: Path, trials: TrialTable, settings: SpikeSettings) -> Spik
             f"{path}: the trials {listed(strangers)} are not in {trials.table.path.name}, and are "
             "left out."
         )
-    names = table.text("unit", allow_missing=False)
-    numbers = {name: n for n, name in enumerate(sorted(set(names), key=natural_order))}
-    row, unit = np.array([found[key] for key in keys]), np.array([numbers[n] for n in names])
-    kept = row >= 0
-    spikes = Spikes(
-        row[kept], unit[kept], table.numbers("time")[kept], len(trials.names), len(numbers)
-    )
-    width = settings.bin_seconds
-    first, last = (math.floor(round(t / width, 6)) for t in (spikes.time.min(), spikes.time.max()))
-    span = first * width, (last + 1) * width
-    # The first and last spikes fall short of the recording's ends by chance.
-    slack = 10 * (span[1] - span[0]) / len(spikes.time)
-    if "duration" in trials.table:
-        shortest = float(trials.table.numbers("duration").min())
-        span = span[0], min(shortest, span[1] + slack)
-    return SpikeTimes(spikes, list(numbers), np.zeros(spikes.n_trials), span, slack)
+    return np.array([found[key] for key in keys])
 
 
 def _rows_by_name(trials: TrialTable, by_session: bool) -> dict[tuple[str | None, str], int]:

@@ -6,16 +6,18 @@ from repflow.inputs.survey import StudySurvey
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
-    """The two files, and the sizes that the job's resources follow."""
+    """The files, and the sizes that the job's resources follow."""
     if survey.request.kind != "spikes":
         return {}
     from repflow.inputs.spike_sessions import read_sessions
 
-    files = survey.request.inputs
-    sessions = read_sessions(files["spikes"], files["trials"], survey.settings.spikes)
+    files, settings = dict(survey.request.inputs), survey.settings.spikes
+    if settings.emg:
+        files["emg"] = survey.path(settings.emg.file)
+    sessions = read_sessions(files["spikes"], files["trials"], settings, files.get("emg"))
     trials = [own.spikes for s in sessions for own in (s.trials, s.single) if own]
     return {
-        "files": dict(files),
+        "files": files,
         "spikes": sum(len(own.time) for own in trials),
         "unit_trials": sum(own.n_trials * own.n_units for own in trials),
         "bins": len(sessions[0].timing.edges) - 1,

@@ -90,15 +90,15 @@ def write_events(
     raw: Path,
     added: Mapping[int, Mapping[str, Any]],
     columns: Sequence[str],
-    names: str,
+    names: str | Sequence[str],
 ) -> None:
     """Copy an events table with `columns` set from `added`, which goes by the raw file's line.
 
-    Other rows keep what they had. The column `names` holds the conditions.
+    Other rows keep what they had. The column or columns `names` hold the conditions.
     """
     table = read_table(raw, required=("onset", "duration"))
     rows: list[dict[str, Any]] = table.records()
-    for column in set(table.columns) - {names}:
+    for column in set(table.columns) - set([names] if isinstance(names, str) else names):
         with suppress(InputError):  # decimal commas would be ambiguous beside our points
             if any("," in cell for cell in table.text(column)):
                 for row, value in zip(rows, table.numbers(column, True), strict=True):

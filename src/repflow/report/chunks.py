@@ -48,6 +48,7 @@ def draw_chunks(path: Path, tables: Mapping[str, pd.DataFrame], settings: ChunkS
         "is a subject's mean over sequences; bars are means with standard errors. Border "
         "intervals lie on either side of a change of chunk; a chunk's first interval follows one.",
         "group/chunk_subjects.tsv",
+        headline=True,
     )
     section.figure(
         "examples",

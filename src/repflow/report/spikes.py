@@ -1,20 +1,19 @@
 """The report's section on spike decoding."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from repflow.io.spike_columns import COLUMNS
-from repflow.io.spike_results import Tables
 from repflow.report import spikes_figures as draw
 from repflow.report.section import Section
-from repflow.report.spikes_cells import cell_figure
+from repflow.report.spikes_cells import unit_example_figure
 from repflow.settings.spikes import SpikeSettings
-from repflow.spikes.comparisons import Comparison
-from repflow.spikes.session import Analysis
 
+Tables = Mapping[str, pd.DataFrame]
 _REFERENCES = [
     "Shanechi MM, Hu RC, Powers M, Wornell GW, Brown EN, Williams ZM (2012). Neural population "
     "partitioning and a concurrent brain-machine interface for sequential motor function. Nature "
@@ -36,95 +35,107 @@ _HEADINGS = {
 _NOUNS = {"first": "first target", "second": "second target"}
 
 
-def spike_section(
-    path: Path,
-    analyses: Sequence[Analysis],
-    tests: Sequence[Comparison],
-    tables: Tables,
-    settings: SpikeSettings,
-) -> Section:
+def draw_spikes(path: Path, tables: Tables, settings: SpikeSettings) -> Section:
     """Time courses are of the session with the most trials, among those with two targets."""
     section = Section(path, "Spike decoding")
-    frames = {
-        name: pd.DataFrame(rows, columns=list(COLUMNS[name])) for name, rows in tables.items()
-    }
-    shown = max(analyses, key=lambda a: (a.decoding.design.is_dual, a.decoding.design.sizes.sum()))
-    by_name = {test.name: test for test in tests}
-    _decoding_findings(section, frames, by_name)
-    _unit_findings(section, frames["units"], by_name)
-    _population(section, frames, shown, settings)
-    _units(section, frames, analyses, settings)
-    if interleaved := next((a for a in analyses if a.interleaved), None):
+    section.answers(tables["findings"])
+    shown = max(tables["sessions"].itertuples(), key=lambda row: (row.targets, row.trials))
+    _describe_units(section, tables["units"], settings)
+    _population(section, tables, shown, settings)
+    _summary(section, tables)
+    _units(section, tables, settings)
+    if figure := draw.controls_figure(tables):
+        captions = {
+            "before_go": "Each session's accuracy for the class, in windows that end at go.",
+            "by_other_target": "Each target's accuracy by the other's location, over sessions.",
+            "epochs": "The units that pass the test for a target, in each period.",
+        }
+        caption = " ".join(text for name, text in captions.items() if len(tables[name]))
+        section.figure("controls", figure, f"From the left. {caption}", "group/spike_before_go.tsv")
+    course = tables["time_course"]
+    if len(mixed := course.session[course.measure == "first_in_single"]):
         section.figure(
             "single-dual",
-            draw.interference_figure(_of(frames["time_course"], interleaved), settings.epochs),
-            f"The first target, with and without a second to hold{_in(interleaved)}: accuracy in "
-            "the sliding window that ends at each time, with 95% intervals.",
+            draw.interference_figure(_of(course, mixed.iloc[0]), settings.epochs),
+            f"The first target, with and without a second to hold{_in(mixed.iloc[0])}: accuracy in "
+            "the sliding window that ends at each time, with 95% intervals. The kind of trial "
+            "that has more trials to train on is at an advantage.",
             "group/spike_time_course.tsv",
         )
-    _realtime(section, frames["realtime"], settings)
+    _realtime(section, tables, settings)
     rows = (
-        {"Test": t.meaning, "n": t.result.n, "First": t.a, "Second": t.b, "Result": _phrase(t)}
-        for t in tests
+        {"Test": t.meaning, "n": t.n, "First": t.a, "Second": t.b, "Result": _phrase(t)}
+        for t in tables["tests"].itertuples()
     )
-    section.table(rows, "Tests over all sessions, uncorrected.", "group/spike_tests.tsv")
+    caption = "The paper's tests and ours, over all sessions and uncorrected. The z and chi-square "
+    caption += "tests take trials to be independent, so rely on the findings above."
+    section.table(rows, caption, "group/spike_tests.tsv")
     section.methods(_methods(shown, settings), _REFERENCES)
     return section
 
 
-def _of(rows: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
-    return rows[rows.session == analysis.session.name] if analysis.session.name else rows
+def _of(rows: pd.DataFrame, session: Any) -> pd.DataFrame:
+    return rows if pd.isna(session) else rows[rows.session == session]
 
 
-def _in(analysis: Analysis) -> str:
-    return f", in session {analysis.session.name}" if analysis.session.name else ""
+def _in(session: Any) -> str:
+    return "" if pd.isna(session) else f", in session {session}"
 
 
-def _phrase(test: Comparison) -> str:
-    result = test.result
-    if pd.isna(result.p):
+def _phrase(test: Any) -> str:
+    if pd.isna(test.p):
         return "no test"
-    p = "p < 1e-15" if result.p < 1e-15 else f"p = {result.p:.2g}"
-    sided = ", one-sided" if result.alternative == "greater" else ""
-    return f"{result.test} = {result.statistic:.3g}, {p}{sided}"
+    p = "p < 1e-15" if test.p < 1e-15 else f"p = {test.p:.2g}"
+    sided = ", one-sided" if test.alternative == "greater" else ""
+    return f"{test.test} = {test.statistic:.3g}, {p}{sided}"
 
 
-def _decoding_findings(
-    section: Section, frames: dict[str, pd.DataFrame], tests: dict[str, Comparison]
-) -> None:
-    whole = frames["accuracy"][frames["accuracy"].subset.isna()]
-    for measure, rows in whole.groupby("measure", sort=False):
-        test = tests[f"{measure}_above_chance"]
-        p = tests[f"{measure}_above_shuffled"].result.p
-        evidence = f"p = {p:.2g} by shuffling labels"
-        sentence = (
-            f"The {_NOUNS.get(measure, measure)} is decoded in {rows.hits.sum()} of "
-            f"{rows.trials.sum()} trials ({test.a:.1%}; chance is {test.b:.1%}; {evidence})."
+def _summary(section: Section, tables: Tables) -> None:
+    quantities = {
+        "accuracy": ("Accuracy (%)", 100),
+        "units_for_90": ("Units for 90%", 1),
+        "seconds_to_90": ("Time to 90% (ms)", 1000),
+        "seconds_before_go": ("Before go for 95% (ms)", 1000),
+    }
+    rows = tables["summary"].fillna({"animal": "all", "subset": "all"})
+    shown = rows[["animal", "subset", "measure", "sessions"]].rename(columns=str.capitalize)
+    for name, (heading, scale) in quantities.items():
+        shown[heading] = [
+            None if pd.isna(mean) else f"{mean:.4g}" if pd.isna(sd) else f"{mean:.4g} ± {sd:.3g}"
+            for mean, sd in (scale * rows[[f"{name}_mean", f"{name}_sd"]].to_numpy()).round(1)
+        ]
+    caption = "Means ± SD over sessions. The last three columns mean nothing where no finding "
+    section.table(shown.to_dict("records"), f"{caption}shows decoding.", "group/spike_summary.tsv")
+    classes = tables["accuracy"][tables["accuracy"].measure.isin(["sequence", "target"])]
+    if len(tables["sessions"]) > 1 or len(tables["times"]):
+        section.figure(
+            "times",
+            draw.times_figure(tables["times"].seconds, classes),
+            "How long the animal takes to react and move in correct trials. "
+            * (len(tables["times"]) > 0)
+            + "How long a growing window takes to reach 90% of its last accuracy for the class. "
+            "Orange lines are means.",
+            "group/spike_accuracy.tsv",
         )
-        if p < 0.01 and measure not in _NOUNS:
-            sentence += (
-                f" 90% of that takes the best {rows.units_for_90.mean():.3g} of "
-                f"{rows.units.mean():.3g} units, and a growing window reaches 90% of its last "
-                f"accuracy in {1000 * rows.seconds_to_90.mean():.0f} ms."
+
+
+def _describe_units(section: Section, units: pd.DataFrame, settings: SpikeSettings) -> None:
+    level = f"at an uncorrected level of {settings.alpha:g}"
+    if len(dual := units[units.second_p.notna()]):
+        kinds, combined = Counter(dual.encodes), Counter(dual.combines)
+        section.finding(
+            f"Of {len(dual)} units, {kinds['first']} pass the test for only the first target, "
+            f"{kinds['second']} for only the second, and {kinds['both']} for both, {level}."
+        )
+        if dual.interaction_p.count():
+            section.note(
+                f"At that level, {combined['one_sequence']} unit(s) respond to one sequence alone "
+                f"and {combined['interaction']} combine the targets in another way that is not "
+                f"additive; {combined['additive']} encode both with no sign of either."
             )
-        section.finding(sentence)
-
-
-def _unit_findings(section: Section, units: pd.DataFrame, tests: dict[str, Comparison]) -> None:
-    dual = units[units.second_p.notna()]
-    if len(dual):
-        kinds = Counter(dual.encodes)
-        divergence = (
-            f" Held-out trials: {_phrase(tests['partition'])}." if "partition" in tests else ""
-        )
-        section.finding(
-            f"Of {len(dual)} units, {kinds['first']} encode only the first target, "
-            f"{kinds['second']} only the second, and {kinds['both']} both.{divergence}"
-        )
     if len(single := units[units.second_p.isna()]):
-        section.finding(
-            f"Of {len(single)} units, {(single.encodes == 'target').sum()} encode the target."
-        )
+        passed = (single.encodes == "target").sum()
+        section.finding(f"Of {len(single)} units, {passed} pass the test for the target, {level}.")
     for column, what in (
         ("stability_p", "encode one target show no change between the halves of the recording"),
         ("interference_p", "encode a lone target show no change when a second is added"),
@@ -141,22 +152,23 @@ def _unit_findings(section: Section, units: pd.DataFrame, tests: dict[str, Compa
     )
 
 
-def _population(
-    section: Section, frames: dict[str, pd.DataFrame], shown: Analysis, settings: SpikeSettings
-) -> None:
-    timing = shown.session.timing
-    course, cells = (_of(frames[name], shown) for name in ("time_course", "cells"))
-    length = 1000 * float(timing.edges[timing.sliding[0, 1]] - timing.edges[timing.sliding[0, 0]])
+def _population(section: Section, tables: Tables, shown: Any, settings: SpikeSettings) -> None:
+    own = {
+        n: _of(tables[n], shown.session) for n in ("time_course", "cells", "accuracy", "decoding")
+    }
+    length = 1000 * (own["time_course"].end.iloc[0] - own["time_course"].start.iloc[0])
     section.figure(
         "population",
-        draw.population_figure(shown.decoding, course, cells, settings.epochs),
-        f"Leave-one-out decoding{_in(shown)}. Top left: accuracy in the {length:.0f} ms before "
-        "each time; dotted lines are the 99% bounds of chance, and the black bar is the analysed "
-        "window. Top right: a window that grows. Bottom left: the best units, added one by one. "
-        "Dashed lines mark 90% of the full accuracy. Bottom right: choices in correct trials.",
+        draw.decoding_figure(own, (shown.window_start, shown.window_end), settings.epochs),
+        f"Leave-one-out decoding{_in(shown.session)}. Top left: accuracy in the {length:.0f} ms "
+        "before each time; dotted lines are the 99% bounds of chance, and the black bar is the "
+        "analysed window. Top right: a window that grows. Bottom left: the best units, added one "
+        "by one. Dashed lines mark 90% of the full accuracy. Bottom right: choices in correct "
+        "trials.",
         "group/spike_time_course.tsv",
+        headline=True,
     )
-    rows = frames["accuracy"][list(_HEADINGS)].dropna(axis=1, how="all").fillna({"subset": "all"})
+    rows = tables["accuracy"][list(_HEADINGS)].dropna(axis=1, how="all").fillna({"subset": "all"})
     caption = "Accuracy in the analysed window. Units are ranked on the trials that score them, "
     caption += "so the number needed is optimistic."
     section.table(
@@ -164,83 +176,80 @@ def _population(
     )
 
 
-def _units(
-    section: Section,
-    frames: dict[str, pd.DataFrame],
-    analyses: Sequence[Analysis],
-    settings: SpikeSettings,
-) -> None:
-    units = frames["units"]
+def _units(section: Section, tables: Tables, settings: SpikeSettings) -> None:
+    units = tables["units"]
     caption = "Each unit's accuracy alone. "
     if units.second_p.notna().any():
         units = units[units.second_p.notna()]
         caption += "Dotted lines: what perfect knowledge of the other target alone would give. "
-    chance = max(analyses, key=lambda a: a.decoding.design.is_dual).decoding.design.chance
+    levels = tables["accuracy"][tables["accuracy"].subset.isna()].groupby("measure").chance.first()
+    measures = ["sequence", "first", "second"] if "sequence" in levels else ["target"]
+    chance = np.array(levels[measures])
     section.figure(
         "units",
         draw.unit_figure(units, chance),
         f"{caption}Right: the variance of counts over what the Poisson model expects.",
         "group/spike_units.tsv",
     )
-    for kind, target in (("first", 0), ("second", 1), ("target", 0)):
-        candidates = [
-            (analysis.partition.accuracy[unit, target], -index, unit)
-            for index, analysis in enumerate(analyses)
-            for unit, own in enumerate(analysis.partition.kinds)
-            if own == kind
-        ]
-        if candidates:
-            _, index, unit = max(candidates)
-            analysis = analyses[-index]
-            if figure := cell_figure(analysis.session, unit, settings):
-                section.figure(
-                    f"best-{kind}-unit",
-                    figure,
-                    f"Unit {analysis.session.units[unit]}{_in(analysis)}, the best of those that "
-                    f"encode only the {_NOUNS.get(kind, kind)}. Top: its accuracy in the sliding "
-                    "window. Below, for each class: spikes of correct trials, their histogram "
-                    "(pink) and the state-space estimate of the rate (black).",
-                    "group/spike_units.tsv",
-                )
+    for kind, rows in tables["examples"].groupby("encodes"):
+        section.figure(
+            f"best-{kind}-unit",
+            unit_example_figure(rows, settings.epochs),
+            f"Unit {rows.unit.iloc[0]}{_in(rows.session.iloc[0])}, the best of those that "
+            f"encode only the {_NOUNS.get(kind, kind)}. Top: its accuracy in the sliding "
+            "window. Below, for each class: spikes of correct trials, their histogram "
+            "(pink) and the state-space estimate of the rate (black).",
+            "group/spike_examples.tsv",
+        )
 
 
-def _realtime(section: Section, rows: pd.DataFrame, settings: SpikeSettings) -> None:
+def _realtime(section: Section, tables: Tables, settings: SpikeSettings) -> None:
+    rows, window = tables["realtime_summary"], tables["realtime"].window.min()
     if rows.empty:
         section.note("The real-time decoder was not replayed: a class has too few trials.")
         return
-    mean, window = rows.groupby("source").accuracy.mean(), rows.window.min()
-    short = " (all that was recorded)" if window < settings.realtime.window - 1e-6 else ""
-    section.finding(
-        f"Replayed through the real-time decoder, the last {1000 * window:.0f} ms{short} give the "
-        f"instructed class in {mean.real_time:.1%} of later trials; training and behaviour "
-        f"predict {mean.corrected:.1%}."
+    trained = (
+        "the training phase"
+        if settings.realtime.phase_column
+        else "the earlier half of each class's trials"
     )
+    last = "" if pd.isna(window) else f" the last {1000 * window:.0f} ms of"
+    short = " That is all that was recorded." if window < settings.realtime.window - 1e-6 else ""
     section.figure(
         "real-time",
-        draw.realtime_figure(rows),
-        "The decoder is trained on the earlier half of each class's trials and fed the others. "
-        "Expected: its accuracy in training, corrected for behavioural errors. Bars are means over "
-        "sessions, with standard errors from the trials; the dotted line is chance.",
-        "group/spike_realtime.tsv",
+        draw.realtime_figure(rows[rows.animal.isna()]),
+        f"The decoder is trained on {trained}, and fed{last} the other trials.{short} Expected: "
+        "its accuracy in training, corrected for behavioural errors. Bars pool the sessions' trials, "
+        "with 95% intervals; the dotted line is chance.",
+        "group/spike_realtime_summary.tsv",
     )
+    columns = ["animal", "subset", "source", "accuracy", "standard_error", "chance", "z", "p"]
+    shown = (
+        rows[columns]
+        .fillna({"animal": "all", "subset": "all"})
+        .rename(columns=lambda name: name.replace("_", " ").capitalize() if name[1:] else name)
+    )
+    caption = "The same for each animal, with the paper's one-sided z test against chance."
+    section.table(shown.to_dict("records"), caption, "group/spike_realtime_summary.tsv")
 
 
-def _methods(shown: Analysis, settings: SpikeSettings) -> str:
-    timing = shown.session.timing
-    start, end = timing.edges[timing.window].round(6)
+def _methods(shown: Any, settings: SpikeSettings) -> str:
     rate = "a constant rate"
     if settings.model == "inhomogeneous":
         rate = (
-            f"a rate in {1000 * (timing.edges[1] - timing.edges[0]):.3g} ms bins whose logarithm "
+            f"a rate in {1000 * shown.bin_seconds:.3g} ms bins whose logarithm "
             "follows a random walk, fitted by expectation-maximisation"
         )
-    held = (
-        ", permuting one target among trials that shared the other" * shown.decoding.design.is_dual
-    )
+    timed = settings.model == "inhomogeneous" and settings.unit_test == "model"
+    test = "on their rates over time" if timed else "on their spike counts"
+    test += f" with {settings.permutations} permutations"
+    test += ", permuting one target among trials that shared the other" * (shown.targets > 1)
     return (
         f"Each unit was modelled in each class as a Poisson process with {rate} (pseudocount "
-        f"{settings.pseudocount:g}). Trials were decoded by maximum likelihood from {start:g} to "
-        f"{end:g} s, leaving one out (Shanechi et al., 2012). Units were tested on their spike "
-        f"counts with {settings.permutations} permutations{held}, at a level of {settings.alpha:g} "
-        "with Bonferroni's correction for the number of targets."
+        f"{settings.pseudocount:g}). Trials were decoded by maximum likelihood from "
+        f"{shown.window_start:g} to {shown.window_end:g} s, leaving one out (Shanechi et al., "
+        "2012). Decoding was tested against shuffled labels, and differences in accuracy by "
+        "Fisher's exact test within sessions. Units were tested "
+        f"{'by a z test of their accuracy' if settings.unit_test == 'z' else test}, at a level of "
+        f"{settings.alpha:g} with Bonferroni's correction for the number of targets."
     )

@@ -1,6 +1,6 @@
 """Figures of spike decoding, from its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from repflow.arrays import Array
-from repflow.report.marks import name_ticks
+from repflow.ordering import natural_order
+from repflow.report.marks import bar_with_subjects, name_ticks, short
 from repflow.report.style import BAND, COLOURS, GREY, new_figure, panels
-from repflow.spikes.decoding import Decoding
 
 Epochs = Mapping[str, tuple[float, float]]
 MEASURE_COLOURS = {
@@ -20,6 +20,7 @@ MEASURE_COLOURS = {
     "first": COLOURS[1],
     "second": COLOURS[0],
 }
+_ALL = "all classes"
 _KIND_COLOURS = {"first": COLOURS[1], "second": COLOURS[0], "both": "black", "target": COLOURS[0]}
 
 
@@ -40,11 +41,13 @@ def mark_epochs(axes: Axes, epochs: Epochs, named: bool = True) -> None:
             )
 
 
-def population_figure(
-    decoding: Decoding, course: pd.DataFrame, cells: pd.DataFrame, epochs: Epochs
+def decoding_figure(
+    tables: Mapping[str, pd.DataFrame], window: Sequence[float], epochs: Epochs
 ) -> Figure:
+    """From one session's rows of `time_course`, `cells`, `accuracy` and `decoding`."""
     figure, (sliding, growing, added, confusion) = panels(4, columns=2, width=3.5, height=2.7)
-    for measure in decoding.design.measures:
+    course, cells, whole = tables["time_course"], tables["cells"], tables["accuracy"].iloc[0]
+    for measure in cells.measure.unique():
         colour, own = MEASURE_COLOURS[measure], course[course.measure == measure]
         slid, grown = own[own.window == "sliding"], own[own.window == "growing"]
         sliding.plot(slid.end, 100 * slid.accuracy, color=colour)
@@ -53,11 +56,11 @@ def population_figure(
         best = cells[cells.measure == measure]
         added.plot(best.units, 100 * best.accuracy, color=colour)
     mark_epochs(sliding, epochs)
-    sliding.plot(decoding.timing.edges[decoding.timing.window], [1, 1], color="black", linewidth=3)
-    growing.axvline(decoding.seconds_needed[0], color=GREY, linestyle="--", linewidth=0.8)
-    added.axvline(decoding.units_needed[0], color=GREY, linestyle="--", linewidth=0.8)
+    sliding.plot(window, [1, 1], color="black", linewidth=3)
+    growing.axvline(whole.seconds_to_90, color=GREY, linestyle="--", linewidth=0.8)
+    added.axvline(whole.units_for_90, color=GREY, linestyle="--", linewidth=0.8)
     added.xaxis.set_major_locator(MaxNLocator(integer=True))
-    start = round(decoding.timing.edges[decoding.timing.growing[0, 0]], 6)
+    start = course.start[course.window == "growing"].iloc[0]
     labels = (
         "End of the window (s)",
         f"Length of a window from {start:g} s (s)",
@@ -65,18 +68,20 @@ def population_figure(
     )
     for axes, label in zip((sliding, growing, added), labels, strict=True):
         axes.set(xlabel=label, ylabel="Accuracy (%)", ylim=(0, 102))
-    if decoding.design.is_dual:
+    trials = tables["decoding"]
+    if whole.measure == "sequence":
         growing.legend(loc="lower right")
-    _confusion(confusion, decoding)
+        trials = trials[trials.true_first.notna()]
+    _confusion(confusion, trials[trials.correct == 1])
     return figure
 
 
-def _confusion(axes: Axes, decoding: Decoding) -> None:
-    design, names = decoding.design, decoding.design.names[0]
-    counts = np.zeros((len(names), len(names)))
-    pairs = design.labels[design.correct], decoding.likelihoods[design.correct].argmax(axis=1)
-    np.add.at(counts, pairs, 1)
-    image = axes.imshow(100 * counts / design.sizes[:, None], vmin=0, vmax=100)
+def _confusion(axes: Axes, trials: pd.DataFrame) -> None:
+    names = sorted(set(trials.true), key=natural_order)
+    shares = pd.crosstab(trials.true, trials.decoded, normalize="index")
+    image = axes.imshow(
+        100 * shares.reindex(index=names, columns=names, fill_value=0), vmin=0, vmax=100
+    )
     axes.figure.colorbar(image, ax=axes, label="Trials (%)")
     if len(names) <= 20:
         axes.set_xticks(
@@ -131,20 +136,93 @@ def interference_figure(course: pd.DataFrame, epochs: Epochs) -> Figure:
 
 
 def realtime_figure(rows: pd.DataFrame) -> Figure:
-    figure = new_figure(3.8, 2.5)
-    axes = figure.subplots()
+    """A panel for each subset of spike_realtime_summary.tsv; or the mean of spike_realtime.tsv."""
     names = {
         "behaviour": "Behaviour",
         "training": "Training",
         "corrected": "Expected",
-        "real_time": "Real time",
+        "real_time": "Replayed",
+        "recorded": "Recorded",
     }
-    for x, source in enumerate(names):
-        own = rows[rows.source == source]
-        error = np.sqrt((own.standard_error**2).sum()) / len(own)
-        colour = COLOURS[0] if source == "real_time" else "#AAAAAA"
-        axes.bar(x, 100 * own.accuracy.mean(), 0.7, yerr=100 * error, color=colour)
-    axes.axhline(100 * rows.chance.mean(), color="black", linestyle=":", linewidth=0.8)
-    axes.set_xticks(range(len(names)), list(names.values()))
-    axes.set(ylabel="Accuracy (%)", ylim=(0, 102))
+    sources = [source for source in names if source in set(rows.source)]
+    subsets = rows.groupby(
+        rows.get("subset", pd.Series(np.nan, rows.index)).fillna(_ALL), sort=False
+    )
+    figure, all_axes = panels(
+        len(subsets), width=2.1 if len(subsets) > 1 else 3.4, height=2.6, sharey=True
+    )
+    for axes, (subset, part) in zip(all_axes, subsets, strict=True):
+        for x, source in enumerate(sources):
+            if len(own := part[part.source == source]):
+                mean, error = own.accuracy.mean(), np.sqrt((own.standard_error**2).sum()) / len(own)
+                ends = abs(own[["low", "high"]].to_numpy().T - mean) if "low" in own else error
+                colour = COLOURS[0] if source in ("real_time", "recorded") else "#AAAAAA"
+                axes.bar(x, 100 * mean, 0.7, yerr=100 * ends, color=colour)
+        axes.axhline(100 * part.chance.mean(), color="black", linestyle=":", linewidth=0.8)
+        name_ticks(axes, [names[source] for source in sources])
+        axes.set(title=short(subset), ylim=(0, 102))
+    all_axes[0].set(ylabel="Accuracy (%)")
     return figure
+
+
+def times_figure(seconds: pd.Series, accuracy: pd.DataFrame) -> Figure:
+    """Histograms of the trials' behavioural `seconds`, and of the sessions' times to 90%."""
+    series = [("Behaviour", "Reactions and movements (ms)", "Trials", seconds)] * (len(seconds) > 0)
+    for subset, own in accuracy.groupby(accuracy.subset.fillna(_ALL), sort=False):
+        series.append((short(subset), "Time to 90% (ms)", "Sessions", own.seconds_to_90))
+    figure, all_axes = panels(len(series), 3 if len(series) > 4 else 4, 2.2, 2, sharex=True)
+    edges = np.linspace(0, 1050 * max(values.max() for *_, values in series), 25)
+    for axes, (title, across, up, values) in zip(all_axes, series, strict=True):
+        axes.hist(1000 * values, edges.tolist(), color=GREY)
+        axes.axvline(1000 * values.mean(), color=COLOURS[1])
+        axes.set(title=title, xlabel=across, ylabel=up)
+        axes.tick_params(labelbottom=True)
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return figure
+
+
+def controls_figure(tables: Mapping[str, pd.DataFrame]) -> Figure | None:
+    """Accuracy before go and by the other target, and units by epoch, where there are any."""
+    drawn = {"before_go": _before_go, "by_other_target": _by_other_target, "epochs": _by_epoch}
+    if not (names := [name for name in drawn if len(tables[name])]):
+        return None
+    figure, all_axes = panels(len(names), width=2.8, height=2.7)
+    for axes, name in zip(all_axes, names, strict=True):
+        drawn[name](axes, tables[name])
+    return figure
+
+
+def _before_go(axes: Axes, rows: pd.DataFrame) -> None:
+    for _, own in rows.groupby("session", dropna=False):
+        axes.plot(1000 * own.seconds, 100 * own.accuracy, color="black", linewidth=0.8)
+    axes.set(xlabel="Window before go (ms)", ylabel="Accuracy (%)", ylim=(0, 102))
+
+
+def _by_other_target(axes: Axes, rows: pd.DataFrame) -> None:
+    others = sorted(set(rows.other), key=natural_order)
+    for shift, measure in ((-0.19, "first"), (0.19, "second")):
+        for x, other in enumerate(others):
+            shares = 100 * rows.accuracy[(rows.measure == measure) & (rows.other == other)]
+            bar_with_subjects(
+                axes, x + shift, shares, MEASURE_COLOURS[measure], 0.36, None if x else measure
+            )
+    name_ticks(axes, [short(other) for other in others])
+    axes.set(xlabel="The other target", ylabel="Accuracy (%)", ylim=(0, 102))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def _by_epoch(axes: Axes, rows: pd.DataFrame) -> None:
+    epochs = list(rows.epoch.unique())
+    counts, below = pd.crosstab(rows.epoch, rows.encodes).loc[epochs], np.zeros(len(epochs))
+    for kind in (kind for kind in _KIND_COLOURS if kind in counts):
+        axes.bar(
+            range(len(epochs)), counts[kind], 0.7, below, color=_KIND_COLOURS[kind], label=kind
+        )
+        below = below + counts[kind].to_numpy()
+    name_ticks(axes, [short(epoch) for epoch in epochs])
+    axes.set(ylabel="Units that encode", xlim=(-0.6, len(epochs) - 0.4))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if below.any():
+        axes.legend(
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=0.8, handlelength=1
+        )

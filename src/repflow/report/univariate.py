@@ -50,7 +50,8 @@ def draw_maps(path: Path, files: Mapping[str, Path], settings: UnivariateSetting
             symbol = "t" if test["test"] == "mean" else "F"
             figure = _figure(title, symbol, own, template, *map(read_volume, maps))
             name = f"{test['effect']}_{test['test']}"
-            section.figure(name, figure, _caption(test, settings), files["peaks"])
+            claimed = "claimed" in own and bool(own.claimed.any())
+            section.figure(name, figure, _caption(test, settings), files["peaks"], headline=claimed)
             section.table(_peak_rows(own), f"{title}: peaks in MNI space.", files["peaks"])
     for effect, own in tables["factorial"].groupby("effect") if "factorial" in tables else ():
         caption = (

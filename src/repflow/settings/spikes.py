@@ -23,6 +23,26 @@ class RealTime(Section):
         description="The trials' column with the time of decoding, on the spikes' clock; null is "
         "the end of `spikes.window`.",
     )
+    phase_column: str | None = Field(
+        None,
+        description="The trials' column that says which trained the decoder; the others are "
+        "replayed. Null trains on the earlier half of each class.",
+    )
+    training_phase: str = Field("training", description="Its value in the training trials.")
+    chosen_columns: Names | None = Field(
+        None,
+        min_length=1,
+        max_length=2,
+        description="The trials' columns with the target or targets that were chosen: by the "
+        "animal in training trials, by the online decoder in the others.",
+    )
+
+
+class Emg(Section):
+    file: str = Field(description="A table of `trial`, `time` and a column for each muscle.")
+    windows: dict[str, Interval] = Field(
+        min_length=1, description="Named periods in which to decode the first target from it."
+    )
 
 
 class SpikeSettings(Section):
@@ -52,6 +72,21 @@ class SpikeSettings(Section):
     subsets: dict[str, Annotated[Names, Field(min_length=2)]] = Field(
         {}, description="Named sets of classes to decode among, as in `{two: [up-left, down-up]}`."
     )
+    unit_test: Literal["model", "counts", "z"] = Field(
+        "model",
+        description="How units are sorted: by permutations that follow `model`; by permutations "
+        "of spike counts alone; or by the z test of Shanechi et al. (2012).",
+    )
+    unit_epochs: dict[str, Interval] = Field(
+        {}, description="Further periods in which units are sorted, as in `{cue: [0, 0.5]}`."
+    )
+    animal_column: str | None = Field(
+        None, description="The trials' column of animals, each of which gets its own summary."
+    )
+    time_columns: Names = Field(
+        [], description="The trials' columns of reaction and movement times, in seconds, to sum."
+    )
+    emg: Emg | None = Field(None, description="A control: can muscles tell the first target?")
     alpha: float = Field(
         0.01, gt=0, lt=1, description="The level at which a unit encodes, shared by the targets."
     )

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.special import chdtrc
 
 from repflow.arrays import Mask
 from repflow.spikes.decoding import Decoding, hits
 from repflow.spikes.partition import divergence
-from repflow.spikes.proportions import above_chance, compare_shares
+from repflow.spikes.proportions import above_chance, compare_shares, exact_shares_p
 from repflow.spikes.session import Analysis
 from repflow.stats import Result, mean_of_known, wilcoxon
 
@@ -18,13 +19,17 @@ TARGETS = ("first", "second")
 
 @dataclass(frozen=True)
 class Comparison:
-    """A test, with the two accuracies that it compares where there are two."""
+    """A test, with the two accuracies that it compares where there are two.
+
+    `exact_p` is that of Fisher's test within sessions, for two shares of trials.
+    """
 
     name: str
     meaning: str
     result: Result
     a: float = np.nan
     b: float = np.nan
+    exact_p: float = np.nan
 
 
 def correct_hits(decoding: Decoding) -> Mask:
@@ -64,6 +69,8 @@ def compare_all(analyses: Sequence[Analysis], seed: int = 0) -> list[Comparison]
         *_stability(analyses),
         *_errors(analyses),
         *_interference(analyses),
+        *_against_shuffles_in_pieces(analyses),
+        *_by_other_target(analyses),
     ]
 
 
@@ -75,17 +82,70 @@ def _against_shuffles(analyses: Sequence[Analysis]) -> list[Comparison]:
         nulls += [] if a.other_held is None else list(a.other_held.T)
         for name, real, null in zip(design.measures, a.unshuffled, nulls, strict=True):
             sessions.setdefault(name, []).append([design.sizes.sum(), real, *null])
+    return [_shuffle_test(name, "", "constant rates", rows) for name, rows in sessions.items()]
+
+
+def _against_shuffles_in_pieces(analyses: Sequence[Analysis]) -> list[Comparison]:
+    sessions: dict[str, list[list[float]]] = {}
+    for a in analyses:
+        design = a.decoding.design
+        for name, own in zip(
+            design.measures, () if a.in_pieces is None else a.in_pieces.T, strict=False
+        ):
+            sessions.setdefault(name, []).append([design.sizes.sum(), *own])
+    return [
+        _shuffle_test(name, "_in_pieces", "rates in fifths of the window", rows)
+        for name, rows in sessions.items()
+    ]
+
+
+def _shuffle_test(name: str, suffix: str, rates: str, rows: list[list[float]]) -> Comparison:
+    meaning = f"Accuracy of {rates} ({name}) against shuffled labels"
+    meaning += ", the other target kept" * (name in TARGETS)
+    return against_null(f"{name}_above_shuffled{suffix}", meaning, rows)
+
+
+def against_null(name: str, meaning: str, rows: Sequence[Sequence[float]]) -> Comparison:
+    """A row is a session's number of trials, its accuracy, and that under each shuffle."""
+    trials, accuracies = np.array(rows)[:, 0].astype(int), np.array(rows)[:, 1:]
+    shares = trials @ accuracies / trials.sum()
+    real, null, p = shares[0], shares[1:].mean(), (shares >= shares[0] - 1e-12).mean()
+    result = Result(
+        "difference", trials.sum(), real - null, p, estimate=real - null, alternative="greater"
+    )
+    return Comparison(name, meaning, result, real, null)
+
+
+def hits_by_other_target(decoding: Decoding) -> dict[tuple[str, str], Mask]:
+    """By target and the location of the other one, its hits in the correct trials."""
+    design, right = decoding.design, correct_hits(decoding)
+    truth = design.values[design.labels[design.correct]]
+    return {
+        (target, name): right[truth[:, 2 - index] == value, 1 + index]
+        for index, target in enumerate(TARGETS if design.is_dual else ())
+        for value, name in enumerate(design.names[2 - index])
+    }
+
+
+def _by_other_target(analyses: Sequence[Analysis]) -> list[Comparison]:
+    pooled: dict[str, dict[str, list[bool]]] = {}
+    for analysis in analyses:
+        for (target, other), right in hits_by_other_target(analysis.decoding).items():
+            pooled.setdefault(target, {}).setdefault(other, []).extend(right)
     tests = []
-    for name, rows in sessions.items():
-        trials, accuracies = np.array(rows)[:, 0].astype(int), np.array(rows)[:, 1:]
-        shares = trials @ accuracies / trials.sum()
-        real, null, p = shares[0], shares[1:].mean(), (shares >= shares[0] - 1e-12).mean()
-        result = Result(
-            "difference", trials.sum(), real - null, p, estimate=real - null, alternative="greater"
+    for target, groups in pooled.items():
+        sizes, shares = np.array([(len(own), np.mean(own)) for own in groups.values()]).T
+        mean, df = sizes @ shares / sizes.sum(), len(groups) - 1
+        chi2 = (
+            float(sizes @ np.square(shares - mean) / (mean * (1 - mean))) if np.ptp(shares) else 0.0
         )
-        meaning = f"Accuracy of constant rates ({name}) against shuffled labels"
-        meaning += ", the other target kept" * (name in TARGETS)
-        tests.append(Comparison(f"{name}_above_shuffled", meaning, result, real, null))
+        result = Result(
+            "chi2", int(sizes.sum()), chi2, float(chdtrc(df, chi2)) if df else np.nan, df
+        )
+        meaning = f"Accuracy ({target}) by the other target's location: the highest and the lowest"
+        tests.append(
+            Comparison(f"{target}_by_other_target", meaning, result, shares.max(), shares.min())
+        )
     return tests
 
 
@@ -124,7 +184,8 @@ def _two_shares(name: str, meaning: str, pairs: Sequence[tuple[Mask, Mask]]) -> 
     first, second = (np.concatenate([[], *(pair[side] for pair in pairs)]) for side in (0, 1))
     if not first.size or not second.size:
         return []
-    return [Comparison(name, meaning, compare_shares(first, second), first.mean(), second.mean())]
+    result = compare_shares(first, second)
+    return [Comparison(name, meaning, result, first.mean(), second.mean(), exact_shares_p(pairs))]
 
 
 def _pooled_and_by_session(

@@ -1,7 +1,7 @@
 """Spike times, what each trial asked for, and the windows in which spikes are counted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,14 @@ class Spikes:
         time = to_nanoseconds(self.time)
         cells = (self.trial * self.n_units + self.unit)[(time >= start) & (time < stop)]
         return np.bincount(cells, minlength=self.n_trials * self.n_units).reshape(self.n_trials, -1)
+
+    def select(self, trials: Indices) -> "Spikes":
+        """Those trials, in that order."""
+        place = np.full(self.n_trials, -1)
+        place[trials] = np.arange(len(trials))
+        kept = place[self.trial] >= 0
+        own = place[self.trial[kept]], self.unit[kept], self.time[kept]
+        return Spikes(*own, len(trials), self.n_units)
 
     def binned(self, unit: int, edges: Array) -> Indices:
         """(trials, bins) counts of one unit."""
@@ -178,7 +186,9 @@ class Trials:
     """Trials of one kind, in time order.
 
     `go` (trials,) is when the real-time decoder is asked, in seconds. `wrong` (trials, targets)
-    marks the movements that are known to have gone wrong.
+    marks the movements that are known to have gone wrong. The rest is known only of some
+    recordings: whether each trial is of the `training` phase; the targets that were `chosen`, if
+    any; the `seconds` that its movements took; and by window, its `emg` (trials, channels).
     """
 
     names: list[str]
@@ -186,6 +196,25 @@ class Trials:
     design: Design
     go: Array
     wrong: Mask
+    training: Mask | None = None
+    chosen: list[tuple[str, ...]] | None = None
+    seconds: Array | None = None
+    emg: Mapping[str, Array] = field(default_factory=dict)
+
+    def select(self, trials: Indices) -> "Trials":
+        """Those trials, in that order, with the classes that they have."""
+        design = self.design
+        return Trials(
+            [self.names[trial] for trial in trials],
+            self.spikes.select(trials),
+            Design.of([design.classes[c] for c in design.labels[trials]], design.correct[trials]),
+            self.go[trials],
+            self.wrong[trials],
+            None if self.training is None else self.training[trials],
+            self.chosen and [self.chosen[trial] for trial in trials],
+            None if self.seconds is None else self.seconds[trials],
+            {name: values[trials] for name, values in self.emg.items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -197,3 +226,4 @@ class Session:
     timing: Timing
     trials: Trials
     single: Trials | None = None
+    animal: str | None = None

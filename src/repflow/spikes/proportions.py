@@ -1,12 +1,13 @@
 """Bounds and tests for shares of trials."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr, ndtr
 
-from repflow.arrays import Array
+from repflow.arrays import Array, Mask
 from repflow.stats import Result
 
 _Z_95 = 1.959963984540054
@@ -49,8 +50,23 @@ def compare_shares(first: ArrayLike, second: ArrayLike) -> Result:
     return Result("z", n, z, float(2 * ndtr(-abs(z))), estimate=difference, standard_error=error)
 
 
+def exact_shares_p(pairs: Sequence[tuple[Mask, Mask]]) -> float:
+    """Fisher's two-sided exact test of two sets of hits, with each session's pair as a stratum."""
+    from scipy.stats import hypergeom
+
+    null = np.ones(1)
+    for first, second in pairs:
+        if len(second):
+            trials, hits = len(first) + len(second), first.sum() + second.sum()
+            null = np.convolve(
+                null, hypergeom.pmf(np.arange(len(second) + 1), trials, hits, len(second))
+            )
+    observed = sum(int(second.sum()) for _, second in pairs)
+    return min(1.0, 2 * float(min(null[: observed + 1].sum(), null[observed:].sum())))
+
+
 def corrected_accuracy(
-    behaviour: ArrayLike, decoder: ArrayLike, classes: int
+    behaviour: ArrayLike, decoder: ArrayLike, classes: float
 ) -> tuple[float, float]:
     """How often the instructed class would be chosen, and the standard error of that.
 

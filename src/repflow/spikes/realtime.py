@@ -1,5 +1,6 @@
 """A decoder that is trained once and then fed spikes as they come."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from repflow.arrays import Array, Indices, Mask
 from repflow.spikes.data import Design, Spikes, to_nanoseconds
-from repflow.spikes.decoding import hits, posteriors
+from repflow.spikes.decoding import constant_accuracy, hits, posteriors
 from repflow.spikes.models import class_sums, constant_likelihoods, log_rate
 
-_PACKET_SECONDS = 0.005
+_PACKET_SECONDS, _LENGTH_STEP_SECONDS = 0.005, 0.05
 
 
 @dataclass(frozen=True)
@@ -86,15 +87,27 @@ class Replay:
 
 
 def replay(
-    spikes: Spikes, design: Design, go: Array, window: float = 0.8, pseudocount: float = 0.5
+    spikes: Spikes,
+    design: Design,
+    go: Array,
+    window: float = 0.8,
+    pseudocount: float = 0.5,
+    trains: Mask | None = None,
+    chosen: Sequence[tuple[str, ...]] | None = None,
 ) -> Replay | None:
     """Train on the earlier half of each class's trials, then feed the others in 5 ms packets.
 
-    Each is decoded at its `go` time. None if some class has under two trials to train on.
+    Each is decoded at its `go` time. `trains` (trials,) marks other trials to train on. One whose
+    `chosen` targets are a class trains that class, even if it is an error. None if some class has
+    under two trials to train on, or none is left to replay.
     """
-    later = design.later_half()
-    training = design.select(~later)
-    if training.sizes.min() < 2:
+    later = design.later_half() if trains is None else ~trains
+    labels, usable = design.labels.copy(), design.correct.copy()
+    for trial, targets in enumerate(chosen or ()):
+        if targets in design.classes:
+            labels[trial], usable[trial] = design.classes.index(targets), True
+    training = Design(design.classes, labels[~later], usable[~later])
+    if training.sizes.min() < 2 or not later.any():
         return None
     counts = spikes.counts(go - window, go)[~later]
     decoder = RealTimeDecoder(counts, training, window, pseudocount)
@@ -112,3 +125,13 @@ def replay(
         decoded.append(design.classes.index(decoder.decode(now).targets))
     held_out = hits(constant_likelihoods(counts, training, pseudocount).sum(axis=1), training)
     return Replay(window, trials, np.array(decoded), held_out[training.correct, 0])
+
+
+def accuracy_before_go(
+    spikes: Spikes, design: Design, go: Array, onset: float, pseudocount: float
+) -> tuple[Array, Array]:
+    """Lengths of windows that end at `go`, back as far as `onset`, and the accuracy in each."""
+    longest = round(float(go.min() - onset), 9)
+    lengths = np.arange(longest, 1e-9, -_LENGTH_STEP_SECONDS)[::-1].round(9)
+    counts = (spikes.counts(go - length, go) for length in lengths)
+    return lengths, np.array([constant_accuracy(own, design, pseudocount)[0] for own in counts])

@@ -1,49 +1,35 @@
-"""The tables of spike decoding."""
+"""The rows of each session in the tables of spike decoding."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from repflow.io.spike_columns import COLUMNS
-from repflow.io.tables import write_table
+from repflow.arrays import Mask
+from repflow.spikes.combination import interaction_tests
 from repflow.spikes.comparisons import (
     TARGETS,
-    Comparison,
     correct_hits,
+    hits_by_other_target,
     unit_interference,
     unit_stability,
 )
 from repflow.spikes.data import Trials
 from repflow.spikes.decoding import Decoding, accuracy, posteriors
+from repflow.spikes.partition import kinds_of
 from repflow.spikes.proportions import chance_bound, confidence_bounds, corrected_accuracy
-from repflow.spikes.session import Analysis
+from repflow.spikes.realtime import Replay, accuracy_before_go
+from repflow.spikes.session import Analysis, Options, generator, permutation_p
 
 Row = dict[str, Any]
-Tables = dict[str, list[Row]]
+#: The share of the longest window's accuracy that a window before go must keep.
+_KEPT = 0.95
 
 
-def spike_tables(
-    analyses: Sequence[Analysis], tests: Sequence[Comparison], subsets: Mapping[str, Sequence[str]]
-) -> Tables:
-    """The rows of each table, by its name in `COLUMNS`."""
-    tables: Tables = {name: [] for name in COLUMNS}
-    tables["tests"] = [vars(test) | test.result.row() for test in tests]
-    for analysis in analyses:
-        for name, row in _session_rows(analysis, subsets):
-            tables[name].append({"session": analysis.session.name} | row)
-    return tables
-
-
-def write_spike_tables(paths: Mapping[str, Path], tables: Tables) -> None:
-    for name, columns in COLUMNS.items():
-        write_table(paths[name], tables[name], columns)
-
-
-def _session_rows(
-    analysis: Analysis, subsets: Mapping[str, Sequence[str]]
+def session_rows(
+    analysis: Analysis, subsets: Mapping[str, Sequence[str]], options: Options
 ) -> Iterator[tuple[str, Row]]:
+    """Each row, after the name of its table."""
     session, decoding = analysis.session, analysis.decoding
     yield from _trial_rows(session.trials, decoding)
     yield from _course_rows(decoding, decoding.design.measures)
@@ -73,8 +59,63 @@ def _session_rows(
                     "accuracy": share,
                 },
             )
-    yield from (("units", row) for row in _unit_rows(analysis))
+    yield from (("units", row) for row in _unit_rows(analysis, options.alpha))
     yield from _replay_rows(analysis)
+    yield from _timing_rows(analysis, options)
+    for (measure, other), right in hits_by_other_target(decoding).items():
+        row = {"measure": measure, "other": other, "trials": len(right)}
+        yield "by_other_target", row | {"accuracy": right.mean()}
+
+
+def _timing_rows(analysis: Analysis, options: Options) -> Iterator[tuple[str, Row]]:
+    trials, timing, design = (
+        analysis.session.trials,
+        analysis.session.timing,
+        analysis.decoding.design,
+    )
+    onset = timing.edges[timing.growing[0, 0]]
+    lengths, shares = accuracy_before_go(
+        trials.spikes, design, trials.go, onset, options.pseudocount
+    )
+    for length, share in zip(lengths, shares, strict=True):
+        yield "before_go", {"seconds": length, "accuracy": share}
+    start, end = timing.edges[timing.window].round(9)
+    row = {
+        "animal": analysis.session.animal,
+        "targets": 1 + design.is_dual,
+        "trials": design.sizes.sum(),
+    }
+    row |= {
+        "window_start": start,
+        "window_end": end,
+        "bin_seconds": round(timing.edges[1] - timing.edges[0], 9),
+    }
+    if len(lengths):
+        row["seconds_before_go"] = lengths[(shares >= _KEPT * shares[-1] - 1e-12).argmax()]
+    yield "sessions", row
+    if trials.seconds is not None:
+        for trial in np.flatnonzero(design.correct & np.isfinite(trials.seconds)):
+            yield "times", {"trial": trials.names[trial], "seconds": trials.seconds[trial]}
+
+
+def epoch_rows(
+    analysis: Analysis, epochs: Mapping[str, tuple[float, float]], options: Options
+) -> Iterator[Row]:
+    """What each unit encodes in each period."""
+    session, trials = analysis.session, analysis.session.trials
+    for epoch, window in epochs.items():
+        p = permutation_p(
+            trials.spikes,
+            trials.design,
+            window,
+            options,
+            generator(session, options, "epoch", epoch),
+        )
+        for unit, kind, own in zip(
+            session.units, kinds_of(p <= options.alpha / p.shape[1]), p, strict=True
+        ):
+            row = {"session": session.name, "epoch": epoch, "unit": unit, "encodes": kind}
+            yield row | dict(zip(("first_p", "second_p"), own, strict=False))
 
 
 def _trial_rows(trials: Trials, decoding: Decoding) -> Iterator[tuple[str, Row]]:
@@ -127,10 +168,12 @@ def _accuracy_rows(decoding: Decoding) -> list[Row]:
     ]
 
 
-def _unit_rows(analysis: Analysis) -> Iterator[Row]:
+def _unit_rows(analysis: Analysis, alpha: float) -> Iterator[Row]:
     session, partition = analysis.session, analysis.partition
     window = session.timing.edges[session.timing.window]
-    rates = session.trials.spikes.counts(*window).mean(axis=0) / np.ptp(window)
+    counts, design = session.trials.spikes.counts(*window), session.trials.design
+    rates = counts.mean(axis=0) / np.ptp(window)
+    interactions = interaction_tests(counts, design, alpha) if design.is_dual else None
     compared = {"stability": unit_stability(analysis), "interference": unit_interference(analysis)}
     for unit, (name, kind) in enumerate(zip(session.units, partition.kinds, strict=True)):
         row = {"unit": name, "encodes": kind, "rate": rates[unit]}
@@ -142,6 +185,15 @@ def _unit_rows(analysis: Analysis) -> Iterator[Row]:
         for test, results in compared.items():
             if unit in results:
                 row |= {f"{test}_difference": results[unit].estimate, f"{test}_p": results[unit].p}
+        if interactions:
+            p, only = (each[unit] for each in interactions)
+            row |= {
+                "interaction_p": p,
+                "combines": "additive" if kind == "both" and p > alpha else None,
+            }
+            if p <= alpha:
+                row["combines"] = "interaction" if only < 0 else "one_sequence"
+                row["sequence"] = None if only < 0 else design.names[0][only]
         yield row
 
 
@@ -152,12 +204,26 @@ def _replay_rows(analysis: Analysis) -> Iterator[tuple[str, Row]]:
     for trial, decoded in zip(replay.trials, replay.decoded, strict=True):
         names = {"true": design.names[0][design.labels[trial]], "decoded": design.names[0][decoded]}
         yield "replay", {"trial": trials.names[trial], "correct": design.correct[trial]} | names
-    right = replay.decoded == design.labels[replay.trials]
-    outcomes = {"behaviour": design.correct, "training": replay.training_hits, "real_time": right}
+    outcomes = replay_outcomes(trials, replay)
     rows = {name: (own.mean(), own.std() / np.sqrt(len(own))) for name, own in outcomes.items()}
     rows["corrected"] = corrected_accuracy(
-        design.correct, replay.training_hits, len(design.classes)
+        outcomes["behaviour"], replay.training_hits, len(design.classes)
     )
     for name, (share, error) in rows.items():
         row = {"source": name, "accuracy": share, "standard_error": error}
         yield "realtime", row | {"chance": design.chance[0], "window": round(replay.window, 9)}
+
+
+def replay_outcomes(trials: Trials, replay: Replay) -> dict[str, Mask]:
+    """By source, whether each trial ended in its class."""
+    design = trials.design
+    outcomes = {
+        "behaviour": design.correct if trials.training is None else design.correct[trials.training],
+        "training": replay.training_hits,
+        "real_time": replay.decoded == design.labels[replay.trials],
+    }
+    if trials.chosen and trials.training is not None:
+        pairs = ((trials.chosen[t], design.classes[design.labels[t]]) for t in replay.trials)
+        if online := [chosen == asked for chosen, asked in pairs if chosen]:
+            outcomes["recorded"] = np.array(online)
+    return outcomes
