@@ -89,6 +89,21 @@ def test_faults_show_in_the_check(tmp_path, behaviour, message):
     assert message in " ".join(study.problems)
 
 
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ("probes: true", "no column 'target', which probes.target_column names"),
+        ("probes: {target_column: onset, response_column: onset}", "neither 1 nor 0"),
+        ("probes: {tasks: key}", "Did you mean 'keys'?"),
+        ("force_trace: {window: [0, 1], columns: {q: force1}}", "no condition is named after"),
+        ("force_trace: {window: [0, 1], recording: grip}", "Check force_trace.columns"),
+    ],
+)
+def test_faults_of_probes_and_traces_show_in_the_check(tmp_path, config, message):
+    study, _ = survey(*make_study(tmp_path, rest=config)[:2])
+    assert message in " ".join(study.problems)
+
+
 def write_physio(tmp_path, text):
     path = tmp_path / "physio.tsv.gz"
     path.write_bytes(gzip.compress(text.encode()))
@@ -154,7 +169,7 @@ def test_press_times_that_cannot_be_right_are_refused(tmp_path, row):
 @pytest.mark.workflow
 def test_forces_reach_the_glm_the_chunks_and_the_report(repflow, tmp_path):
     glm = "{duration_column: movement_time, correct_column: correct, modulators: chunk_magnitude}"
-    rest = f"chunks: true\nglm: {glm}\nsearchlight: {{enabled: false}}"
+    rest = f"force_trace: {{window: [0, 4], columns: {{'01': force1}}}}\nchunks: true\nglm: {glm}\nsearchlight: {{enabled: false}}"
     bids, config, movement_times = make_study(tmp_path, "exclude: {min_correct: 0.7}", rest)
     out = tmp_path / "out"
     repflow("run", bids, out, "--config", config, "--cores", 1)
@@ -175,4 +190,5 @@ def test_forces_reach_the_glm_the_chunks_and_the_report(repflow, tmp_path):
     summary = table("group/behaviour.tsv")
     assert sorted(summary.percent_correct) == [75, 100, 100, 100]
     assert set(summary.condition) == set(small_study.CONDITIONS)
+    assert table("group/force_peaks.tsv").peak.tolist() == [pytest.approx(6, abs=0.1)]
     assert "sub-02 is left out" in (out / "report.html").read_text()

@@ -2,8 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from repflow.analyses.chunks import detect_chunks
+from repflow.analyses.learning import group_chunks
 from repflow.errors import InputError, InputWarning
 from repflow.inputs.intervals import read_intervals
+from repflow.report.chunks import draw_chunks
 from repflow.settings.behaviour import ChunkSettings
 
 HEADER = "subject,sequence,trial,position,iki_ms,session,correct\n"
@@ -56,32 +59,36 @@ def test_bad_tables_are_refused(tmp_path, rows, settings, message):
         read(tmp_path, rows, **settings)
 
 
-@pytest.mark.workflow
-def test_real_instructed_chunks_run_through_to_a_report(reference, repflow, tmp_path):
+@pytest.mark.slow
+def test_real_instructed_chunks_are_found(reference, tmp_path):
     folder = reference / "data/iki_instructed_chunks"
     trials, rows = (pd.read_csv(folder / f"{n}.tsv.gz", sep="\t") for n in ("trials", "intervals"))
     rows = rows.merge(trials)
     rows.to_csv(tmp_path / "joined.tsv", sep="\t", index=False, na_rep="n/a")
-    (tmp_path / "study.yaml").write_text(
-        "chunks: {interval_column: iki_onset_ms, error_column: n_errors, session_column: day,\n"
-        "  optimisations: 20, shuffles: 20}"
-    )
-    out = tmp_path / "out"
-    repflow(
-        "chunks", tmp_path / "joined.tsv", out, "--config", tmp_path / "study.yaml", "--cores", 1
-    )
-    chunks, used, networks, tests = (
-        pd.read_csv(out / f"group/{name}.tsv", sep="\t")
-        for name in ("chunks", "chunk_trials", "chunk_networks", "chunk_tests")
-    )
+    columns = {
+        "interval_column": "iki_onset_ms",
+        "error_column": "n_errors",
+        "session_column": "day",
+    }
+    settings = ChunkSettings(**columns, optimisations=20, shuffles=20)
+    tables = detect_chunks(read_intervals(tmp_path / "joined.tsv", settings), settings)
+    tables |= group_chunks(tables["networks"], tables["trials"], settings)
+    chunks, used, networks, tests = map(tables.get, ("chunks", "trials", "networks", "tests"))
     assert list(chunks)[:5] == ["subject", "sequence", "trial", "position", "chunk"]
     assert list(networks)[:4] == ["subject", "sequence", "q", "chunks_per_trial"]
     assert (len(used), used.status.isin(["used", "outlier"]).sum()) == (7512, 4005)
-    assert networks.query("sequence == 1").q.mean() == pytest.approx(0.5645, abs=0.002)
+    assert networks.query("sequence == '1'").q.mean() == pytest.approx(0.5645, abs=0.002)
     assert tests.set_index("name").p["q_against_null"] < 0.001
-    at_border = chunks.merge(rows).groupby("boundary").border.mean()
+    at_border = (
+        chunks.merge(rows.astype({"subject": str, "sequence": str}))
+        .groupby("boundary")
+        .border.mean()
+    )
     assert at_border[1] > at_border[0] + 0.1
-    assert "shuffled" in (out / "report.html").read_text()
+    held = tables["findings"].query("holds == 1").claim
+    assert {"modular", "pauses_between_chunks", "speed_changes"} <= set(held)
+    draw_chunks(tmp_path / "chunks.json", tables, settings).save()
+    assert "shuffled" in (tmp_path / "chunks.json").read_text()
 
 
 @pytest.mark.workflow

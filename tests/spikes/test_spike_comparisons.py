@@ -3,9 +3,13 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
+import pytest
+from repflow.io.spike_results import spike_tables, write_spike_tables
 
-from repflow.io.spike_results import spike_tables
 from repflow.report.spikes import spike_section
+from repflow.report.spikes_cells import cell_figure
+from repflow.report.spikes_figures import population_figure
 from repflow.settings.spikes import SpikeSettings
 from repflow.spikes.comparisons import compare_all, unit_interference, unit_stability
 from repflow.spikes.data import Design, Session, Spikes, Timing, Trials
@@ -34,6 +38,7 @@ def analyse(name, *kinds, threads=1):
     return analyse_session(Session(name, ["u", "v", "w"], TIMING, *kinds), OPTIONS, threads)
 
 
+@pytest.mark.slow
 def test_fading_tuning_and_interference_are_found_in_sessions_of_mixed_kinds(tmp_path):
     rng, fading = np.random.default_rng(0), np.repeat([0.9, 0.1], 72)
     analyses = [analyse(n, trials(DUAL, fading, rng), trials(SINGLE, 0.9, rng)) for n in "123456"]
@@ -54,10 +59,21 @@ def test_fading_tuning_and_interference_are_found_in_sessions_of_mixed_kinds(tmp
     tables = spike_tables(analyses, found, {"two": ["a-b", "b-a"]})
     assert {row["classes"] for row in tables["accuracy"] if row.get("subset")} == {2}
     spike_section(tmp_path / "spikes.json", analyses, found, tables, SpikeSettings()).save()
+    write_spike_tables({name: tmp_path / f"{name}.tsv" for name in tables}, tables)
+    assert len((tmp_path / "units.tsv").read_text().splitlines()) == 1 + 21
+    course, cells = (
+        pd.DataFrame(tables[name]).query("session == '1'") for name in ("time_course", "cells")
+    )
+    assert len(population_figure(analyses[0].decoding, course, cells, {}).axes) == 5
+    assert len(cell_figure(analyses[0].session, 0, SpikeSettings()).axes) == 1 + 12
     first = sum(row["encodes"] == "first" for row in tables["units"])
-    assert f"Of 18 units, {first} encode only the first" in (tmp_path / "spikes.json").read_text()
+    assert (
+        f"Of 18 units, {first} pass the test for only the first"
+        in (tmp_path / "spikes.json").read_text()
+    )
 
 
+@pytest.mark.slow
 def test_a_target_that_no_unit_holds_passes_its_shuffles_no_more_than_by_chance():
     rng = np.random.default_rng(0)
     studies = [compare_all([analyse(None, trials(DUAL, 0.9, rng))]) for _ in range(40)]

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from repflow.analyses.spikes import decode_spikes
 from repflow.errors import InputError, InputWarning
 from repflow.inputs.spike_sessions import read_sessions
+from repflow.report.spikes import draw_spikes
 from repflow.settings.spikes import SpikeSettings
 
 TRIALS = "trial,target\n1,01\n2,NA\n3,01\n4,NA\n"
@@ -56,11 +58,52 @@ def test_a_class_with_one_trial_is_left_out_and_a_trial_without_spikes_is_named(
         ({"onset": 0.5}, "spikes.onset"),
         ({"subsets": {"two": ["01", "Na"]}}, "Did you mean 'NA'"),
         ({"realtime": {"go_column": "trial"}}, "outside the spikes"),
+        ({"unit_epochs": {"late": (0.3, 2)}}, "spikes.unit_epochs.late is 0.3 to 2 s"),
+        ({"animal_column": "target"}, "trials of the animals 01"),
+        ({"animal_column": "monkey"}, "no column 'monkey'"),
+        ({"realtime": {"phase_column": "target"}}, "Set spikes.realtime.training_phase"),
+        ({"realtime": {"chosen_columns": "trial"}}, "line 2: the chosen '1' is no target"),
+        ({"realtime": {"chosen_columns": ["target"] * 2}}, "names 2 column"),
+        ({"trials": "trial,target,rt\n1,a,350\n", "time_columns": "rt"}, "line 2: .* in seconds"),
     ],
 )
 def test_bad_input_is_refused(tmp_path, given, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, **given)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trial,time\n1,0.1\n", "has no signal"),
+        ("trial,time,arm\n1,100,2\n", "none in spikes.emg.windows.hold"),
+        ("trial,time,arm\nx,0.1,2\n", "Name the trials alike"),
+        ("trial,time,arm\n1,0.1,n/a\n", "line 2"),
+    ],
+)
+def test_bad_emg_is_refused(tmp_path, text, message):
+    (tmp_path / "emg.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, emg={"file": str(tmp_path / "emg.csv"), "windows": {"hold": (0, 0.3)}})
+
+
+def test_emg_is_rectified_within_its_window_however_it_was_saved(tmp_path):
+    text = "Trial;Time;arm\r\n002;0,1;-2\r\n002;0,2;4,5\r\n002;0,3;99\r\n3;0,4;1\r\n"
+    (tmp_path / "emg.csv").write_text(text, encoding="utf-8-sig")
+    emg = {"file": str(tmp_path / "emg.csv"), "windows": {"hold": (0, 0.3)}}
+    with pytest.warns(InputWarning, match="trials 3 have no sample"):
+        (session,) = read(tmp_path, emg=emg)
+    np.testing.assert_array_equal(session.trials.emg["hold"][:, 0], [np.nan, 3.25, np.nan, np.nan])
+
+
+def test_another_choice_is_an_error_only_where_the_animal_made_it(tmp_path):
+    rows = ["a,training,a", "b,training,b"] * 2 + ["a,Training,b", "a,bmi,b", "b,bmi,n/a"]
+    trials = "trial,target,phase,chose\n" + "".join(f"{n},{r}\n" for n, r in enumerate(rows, 1))
+    spikes = "trial,unit,time\n" + "".join(f"{n},u,0.1\n" for n in range(1, 8))
+    realtime = {"phase_column": "phase", "chosen_columns": "chose"}
+    (session,) = read(tmp_path, spikes, trials, realtime=realtime)
+    assert session.trials.design.correct.tolist() == [1, 1, 1, 1, 0, 1, 1]
+    assert session.trials.chosen[4:] == [("b",), ("b",), ()]
 
 
 def test_an_nwb_file_gives_what_its_tables_would(tmp_path):
@@ -96,24 +139,17 @@ def table(path):
     return pd.read_csv(path, sep="\t")
 
 
-@pytest.mark.workflow
-def test_real_reaches_decode_205_of_210(reference, repflow, tmp_path):
-    folder, config, out = reference / "data/reach_spikes", tmp_path / "study.yaml", tmp_path / "out"
-    config.write_text("spikes: {window: [0, 0.4], model: homogeneous, pseudocount: 0.5}")
-    repflow(
-        "spikes",
-        folder / "spikes.tsv.gz",
-        folder / "trials.tsv",
-        out,
-        "--config",
-        config,
-        "--cores",
-        1,
-    )
-    trials = table(out / "group/spike_decoding.tsv").iloc[:, :3]
+@pytest.mark.slow
+def test_real_reaches_decode_205_of_210(reference, tmp_path):
+    folder, settings = reference / "data/reach_spikes", SpikeSettings(window=(0, 0.4))
+    sessions = read_sessions(folder / "spikes.tsv.gz", folder / "trials.tsv", settings)
+    tables = decode_spikes(sessions, settings)
+    trials = tables["decoding"].iloc[:, :3].astype(int)
     misses = trials[trials.true != trials.decoded].to_numpy().tolist()
     assert misses == [[40, 2, 1], [58, 2, 3], [88, 3, 2], [99, 4, 3], [130, 5, 4]]
-    assert "205 of 210" in (out / "report.html").read_text()
+    assert "The target is decoded: 205 of 210" in tables["findings"].text[0]
+    draw_spikes(tmp_path / "spikes.json", tables, settings).save()
+    assert (tmp_path / "spikes_best-target-unit.png").exists()
 
 
 @pytest.mark.workflow
@@ -146,3 +182,18 @@ def test_a_simulated_population_gives_back_what_was_planted(repflow, tmp_path):
     assert 0.95 < known["second"] < 1.45
     realtime = table(out / "group/spike_realtime.tsv").set_index("source").accuracy
     assert realtime["real_time"] == pytest.approx(realtime["corrected"], abs=0.1)
+    findings = table(out / "group/findings.tsv")
+    held = findings[findings.holds == 1]
+    assert held.groupby("claim").size().to_dict() == {
+        "decodes": 3,
+        "emg_decodes": 1,
+        "partitioned": 1,
+        "predicts_errors": 2,
+        "replay_decodes": 4,
+    }
+    assert held.model[held.claim == "emg_decodes"].tolist() == ["first movement"]
+    assert "The sequence is decoded" in (out / "report.html").read_text()
+    assert table(out / "group/spike_times.tsv").seconds.mean() == pytest.approx(0.791, abs=0.03)
+    epochs = table(out / "group/spike_epochs.tsv").merge(units[["unit", "encodes_y"]])
+    second = epochs[epochs.encodes_y == "second"].groupby("epoch").encodes.agg(set)
+    assert (second["first target"], second["memory"]) == ({"none"}, {"second"})

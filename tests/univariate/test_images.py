@@ -4,7 +4,7 @@ import pytest
 from repflow.errors import InputError, InputWarning
 from repflow.glm import Effects
 from repflow.io.images import write_image
-from repflow.io.univariate import read_group_images
+from repflow.io.univariate import read_group_images, read_peak_atlas
 from repflow.preprocess.geometry import grid_points
 from repflow.preprocess.normalise import Warp
 from repflow.univariate.images import level_images, level_weights
@@ -21,7 +21,9 @@ def in_template(values, native_mm, levels, as_magnitude=False):
     affine[:3, 3] = -6
     places = grid_points((int(72 / native_mm),) * 3, affine)
     maps = np.array([each.ravel() for each in values(places)], dtype=np.float32)
-    effects = Effects(NAMES, maps, np.eye(4), np.ones(maps.shape[1], dtype=np.float32), 100)
+    effects = Effects(
+        NAMES, maps, np.eye(4), np.ones(maps.shape[1], dtype=np.float32), 100, maps[1::2] / 2
+    )
     mask = np.ones(places.shape[:3], dtype=bool)
     options = {"voxel_mm": 3, "fwhm_mm": 8, "as_magnitude": as_magnitude}
     return level_images(effects, mask, affine, levels, WARP, **options)
@@ -40,13 +42,13 @@ def test_a_point_lands_where_the_warp_says_with_the_width_asked_for(native_mm):
     np.testing.assert_allclose(np.sqrt(8 * np.log(2) * weights @ offsets**2), 8, rtol=0.05)
 
 
-def test_magnitude_is_taken_of_the_smoothed_contrast():
+def test_magnitudes_are_taken_after_smoothing_and_before_the_contrast():
     def flat(places):
         ripple = 20 * (-1.0) ** np.indices(places.shape[:3]).sum(axis=0)
-        return [1 + 0 * ripple, 5 + ripple, 4 + 0 * ripple, 1 + 0 * ripple]
+        return [3 + 0 * ripple, 8 + ripple, -12 + 0 * ripple, 10 + 0 * ripple]
 
     images, _ = in_template(flat, 3.0, ["A - B", "B"], as_magnitude=True)
-    np.testing.assert_allclose(images[8, 8, 8], [-5, np.sqrt(17)], rtol=1e-3)
+    np.testing.assert_allclose(images[8, 8, 8], [5 + 13, -13], rtol=1e-3)
 
 
 def test_a_derivative_has_no_magnitude():
@@ -69,3 +71,18 @@ def test_a_subject_who_spoils_the_group_mask_is_named(tmp_path):
         write_image(path, image, TEMPLATE)
     with pytest.warns(InputWarning, match="sub-b has only 50%"):
         assert read_group_images(paths, "abc").values.shape == (3, 1, 32)
+
+
+@pytest.mark.parametrize(
+    ("place", "region", "side"),
+    [
+        ((21, 6, -6), "putamen", "R"),
+        ((27, -3, 9), "putamen", "R"),
+        ((-24, 9, -3), "putamen", "L"),
+        ((9, -18, 45), "posteriorcingulate", "R"),
+        ((-21, -93, 25), "lateraloccipital", "L"),
+        ((-80, 80, 90), None, "L"),
+    ],
+)
+def test_the_peaks_of_wymbs_table_1_get_its_names(place, region, side):
+    assert read_peak_atlas().name(np.array(place)) == {"region": region, "side": side}

@@ -6,10 +6,9 @@ import pytest
 import small_study
 import yaml
 
+from repflow.io.frames import read_frame
 from repflow.io.tables import read_table
 from repflow.simulate import wymbs
-
-SECTION = "figures/task-sequences_univariate.json"
 
 
 @pytest.mark.workflow
@@ -18,6 +17,8 @@ def test_planted_clusters_are_found_with_their_signs(repflow, tmp_path):
     # The heads lie within millimetres of MNI space, which spares the slow registrations.
     config = yaml.safe_load((tmp_path / "study.yaml").read_text())
     config["preprocess"], config["univariate"]["normalise"] = {"source": "none"}, False
+    config["univariate"]["effects"] |= {"late": "s1 - s2", "timely": "s2"}
+    config["chunks"] |= {"optimisations": 20, "shuffles": 20}
     (tmp_path / "study.yaml").write_text(yaml.safe_dump(config))
     out = tmp_path / "out"
     options = (
@@ -28,11 +29,13 @@ def test_planted_clusters_are_found_with_their_signs(repflow, tmp_path):
         "--",
         "--until",
         "univariate_section",
+        "chunk_tests",
     )
     repflow("run", tmp_path / "bids", out, *options)
 
     table = read_table(out / "group/task-sequences_univariate_peaks.tsv")
     found = table.select(table.flags("corrected") & (np.array(table.text("test")) == "mean"))
+    found = found.select(effect == "chunking" for effect in found.text("effect"))
     directions = dict(zip(found.integers("cluster"), found.text("direction"), strict=True))
     clusters = nib.load(next(out.glob("group/*chunking_stat-t_clusters.nii.gz")))
 
@@ -43,7 +46,22 @@ def test_planted_clusters_are_found_with_their_signs(repflow, tmp_path):
     for centre, percent in wymbs.REGIONS.values():
         assert directions[cluster_at(centre)] == ("positive" if percent > 0 else "negative")
     assert cluster_at(wymbs.MOTOR_CORTEX) == 0
-    assert "positive and" in (out / SECTION).read_text()
+    assert cluster_at(wymbs.LATE_REGION) == 0
+
+    findings = read_frame(out.glob("group/*_findings.tsv"))
+    held = findings[findings.holds == 1]
+    assert set(held.claim[held.model == "chunking"]) == {"effect_positive", "effect_negative"}
+    assert {"modular", "pauses_between_chunks", "speed_changes"} <= set(held.claim)
+    assert "errors_change" not in set(held.claim)
+    assert "right putamen" in " ".join(held.text[held.model == "chunking"])
+    factorial = read_frame(out / "group/task-sequences_univariate_factorial.tsv")
+    places = factorial.query("effect == 'chunking' and corrected == 1 and peak == 1")[list("xyz")]
+    assert set(directions) <= {cluster_at(place) for place in places.to_numpy()}
+
+    images = [nib.load(path) for path in out.glob("sub-*/univariate/*_effects.nii.gz")]
+    voxel = nib.affines.apply_affine(np.linalg.inv(images[0].affine), wymbs.LATE_REGION)
+    *_, late, timely = np.mean([i.dataobj[(*voxel.round().astype(int),)] for i in images], axis=0)
+    assert abs(late) < 0.1 * timely  # raw derivatives make it 0.4
 
 
 @pytest.mark.parametrize(
@@ -51,6 +69,7 @@ def test_planted_clusters_are_found_with_their_signs(repflow, tmp_path):
     [
         (["01", "02"], "{effects: {e: NA}}", "no T1w image"),
         (["01", "02"], "{effects: {e: NA}, magnitude: true}", "Set glm.derivative"),
+        (["01", "02"], "{effects: {e: NA}, runs: shared}", "Set glm.modulators"),
         (["01", "02"], "{effects: {e: [01, na]}, normalise: false}", "Did you mean 'NA'"),
         (["01"], "{effects: {e: NA}, normalise: false}", "has one subject"),
     ],

@@ -219,8 +219,8 @@ def _realtime(section: Section, tables: Tables, settings: SpikeSettings) -> None
         "real-time",
         draw.realtime_figure(rows[rows.animal.isna()]),
         f"The decoder is trained on {trained}, and fed{last} the other trials.{short} Expected: "
-        "its accuracy in training, corrected for behavioural errors. Bars pool the sessions' trials, "
-        "with 95% intervals; the dotted line is chance.",
+        "its accuracy in training, corrected for behavioural errors. Bars pool the sessions' "
+        "trials, with 95% intervals; the dotted line is chance.",
         "group/spike_realtime_summary.tsv",
     )
     columns = ["animal", "subset", "source", "accuracy", "standard_error", "chance", "z", "p"]
