@@ -104,6 +104,16 @@ def test_faults_of_probes_and_traces_show_in_the_check(tmp_path, config, message
     assert message in " ".join(study.problems)
 
 
+def test_trials_are_those_that_the_first_level_keeps_under_its_names(tmp_path):
+    events = tmp_path / "events.tsv"
+    rows = ["onset duration trial_type part press_times", "1 1 X go 0.5", "3 1 x cue 0.5"]
+    events.write_text("\n".join(rows))
+    run = {"events": events, "required": {"x": None}, "keep": {"part": ["go"]}}
+    settings = BehaviourSettings(source="events")
+    trials = read_trials(run | {"spelling": {"X": "x"}}, settings, ["trial_type"])
+    assert [(trial.condition, trial.onset) for trial in trials] == [("x", 1)]
+
+
 def write_physio(tmp_path, text):
     path = tmp_path / "physio.tsv.gz"
     path.write_bytes(gzip.compress(text.encode()))
@@ -169,8 +179,13 @@ def test_press_times_that_cannot_be_right_are_refused(tmp_path, row):
 @pytest.mark.workflow
 def test_forces_reach_the_glm_the_chunks_and_the_report(repflow, tmp_path):
     glm = "{duration_column: movement_time, correct_column: correct, modulators: chunk_magnitude}"
-    rest = f"force_trace: {{window: [0, 4], columns: {{'01': force1}}}}\nchunks: true\nglm: {glm}\nsearchlight: {{enabled: false}}"
+    rest = f"chunks: true\nglm: {glm}\nsearchlight: {{enabled: false}}\n"
+    rest += "force_trace: {window: [0, 4], columns: {'01': force1}}\n"
+    rest += "probes: {target_column: odd, response_column: odd}"
     bids, config, movement_times = make_study(tmp_path, "exclude: {min_correct: 0.7}", rest)
+    for path in bids.rglob("*_events.tsv"):
+        lines = zip(path.read_text().splitlines(), ["odd", 1, *"0" * 7], strict=True)
+        path.write_text("".join(f"{line}\t{cell}\n" for line, cell in lines))
     out = tmp_path / "out"
     repflow("run", bids, out, "--config", config, "--cores", 1)
 
@@ -191,4 +206,5 @@ def test_forces_reach_the_glm_the_chunks_and_the_report(repflow, tmp_path):
     assert sorted(summary.percent_correct) == [75, 100, 100, 100]
     assert set(summary.condition) == set(small_study.CONDITIONS)
     assert table("group/force_peaks.tsv").peak.tolist() == [pytest.approx(6, abs=0.1)]
+    assert table("group/probes.tsv").response_rate.tolist() == [12.5]
     assert "sub-02 is left out" in (out / "report.html").read_text()

@@ -18,6 +18,7 @@ from repflow.spikes.proportions import exact_shares_p
 from repflow.spikes.realtime import accuracy_before_go
 from repflow.spikes.signals import nearest_mean_hits
 
+ALL = {"animal": "all", "subset": "all"}
 DUAL = Design.of(null.SEQUENCES * 12)
 FIRST, SECOND = DUAL.values[DUAL.labels, 1:].T
 
@@ -124,12 +125,13 @@ def test_sessions_animals_subsets_and_phases_are_summarised():
     subsets = {"easy": ["a-c", "a-d", "b-c", "b-d"], "swapped": ["a-b", "b-a"]}
     tables = decode_spikes(sessions, null.SPIKES.model_copy(update={"subsets": subsets}))
 
-    summary = tables["summary"].fillna("all").set_index(["animal", "subset", "measure"])
+    summary = tables["summary"].fillna(ALL).set_index(["animal", "subset", "measure"])
     each = tables["accuracy"].query("subset.isna() and measure == 'first'").accuracy
     assert summary.accuracy_sd["all", "all", "first"] == pytest.approx(np.std(each, ddof=1))
     assert summary.accuracy_mean["P", "all", "first"] == 1
     assert summary.accuracy_mean["J", "all", "first"] < 0.4
-    replays = tables["realtime_summary"].fillna("all").set_index(["animal", "subset", "source"])
+    replays = tables["realtime_summary"].fillna(ALL).set_index(["animal", "subset", "source"])
+    replays = replays.sort_index()
     easy = replays.loc["P", "easy", "real_time"]
     assert (easy.trials, easy.accuracy, easy.chance) == (32, 1, 0.25)
     assert easy.low == pytest.approx(stats.binomtest(32, 32).proportion_ci(method="wilson").low)

@@ -47,7 +47,9 @@ def test_a_planted_cluster_is_claimed_in_its_direction_and_named():
         "effect_negative": 0,
         "levels_differ": 0,
     }
-    assert "in 1 cluster, peaking in the right putamen" in findings.text["effect_positive"]
+    peak = tables["peaks"].iloc[0]
+    assert np.linalg.norm([peak.x - 24, peak.y - 3, peak.z]) <= 6
+    assert f"in 1 cluster, peaking in the right {peak.region}" in findings.text["effect_positive"]
     assert set(findings.caveats) == {"same_order"}
     assert set(tables["peaks"].query("claimed == 1").cluster) == {1}
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,6 +110,13 @@ def shared_effects(fit: FirstLevel) -> Effects:
         [np.linalg.lstsq(d.matrix, own)[0] for d, own in zip(designs, in_runs, strict=True)]
     )
     task = np.array([regressor.is_task for _, regressor in fit.regressors])
+    # A condition whose estimate is hopeless in every run gets none here either.
+    supported = np.abs(nested[task]).max(axis=0) > 1e-8
+    names, matrix, nested = (
+        tuple(compress(names, supported)),
+        matrix[:, supported],
+        nested[:, supported],
+    )
     weighted = np.linalg.solve(fit.covariance[np.ix_(task, task)], nested[task]).T
     covariance = np.linalg.inv(weighted @ nested[task])
     values = (covariance @ weighted).astype(np.float32) @ fit.betas[task]

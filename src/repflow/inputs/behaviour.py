@@ -14,6 +14,7 @@ from repflow.inputs.trials import keys_named, read_probes, read_trials
 from repflow.io.bids import entity_value
 from repflow.io.models import read_sequences
 from repflow.io.physio import Physio
+from repflow.io.spelling import spellings
 from repflow.io.tables import read_table
 from repflow.patterns.sets import elements_of
 from repflow.settings.behaviour import (
@@ -60,7 +61,21 @@ def _describe_trace(survey: SubjectSurvey, run: Run, settings: ForceTrace) -> di
             f"{run.events}: no condition is named after the keys {listed(keys)}, as 135 is after "
             "1, 3 and 5. Name the keys as the conditions do, in force_trace.columns."
         )
-    return {"task": run.task, "events": run.events, "physio": vars(physio), "keys": keys}
+    return {"task": run.task, "events": run.events, "physio": vars(physio), "keys": keys} | _labels(
+        survey, run.task
+    )
+
+
+def _labels(survey: SubjectSurvey, task: str) -> dict[str, Any]:
+    """What makes a run's trials those of the first level, and named as there."""
+    glm, runs = survey.settings.glm, [run for run in survey.runs if run.task == task]
+    configured = {
+        *glm.nuisance,
+        *glm.ignore,
+        *(glm.modulators if isinstance(glm.modulators, dict) else ()),
+    }
+    counts = {str(run.events): run.conditions for run in runs if run.conditions}
+    return {"keep": glm.keep, "spelling": spellings(counts, configured)}
 
 
 def _find_presses(survey: SubjectSurvey, settings: BehaviourSettings) -> dict[str, Any]:
@@ -105,7 +120,7 @@ def _describe(survey: SubjectSurvey, run: Run, settings: BehaviourSettings) -> d
         "task": run.task,
         "session": run.file.entities.get("ses"),
         "events": run.events,
-    }
+    } | _labels(survey, run.task)
     keys = None
     if settings.source == "forces":
         physio, keys = _find_forces(survey, run, settings.forces)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,16 @@ _STRAY_SHARE = 0.05
 _LONGEST_TRIAL_SECONDS = 120
 
 
-def read_trials(run: Mapping[str, Any], settings: BehaviourSettings, column: str) -> list[Trial]:
+def read_trials(
+    run: Mapping[str, Any], settings: BehaviourSettings, column: str | Sequence[str]
+) -> list[Trial]:
     """A run's trials in time order. `column` of the events names the conditions.
 
     `run` has `events`; `required`, the keys (or None) of each condition whose events are trials;
-    and for forces `physio`, the fields of a `Physio`, and `keys`, each key's column in it.
+    and for forces `physio`, the fields of a `Physio`, and `keys`, each key's column in it. It may
+    have `keep`, as in `glm.keep`, and `spelling`, the name for each other spelling of a condition.
     """
-    events = read_events(run["events"], column)
+    events = _events(run, column)
     rows = [
         int(row)
         for row in np.argsort(events.onsets, kind="stable")
@@ -46,6 +50,15 @@ def read_trials(run: Mapping[str, Any], settings: BehaviourSettings, column: str
     return trials
 
 
+def _events(run: Mapping[str, Any], column: str | Sequence[str]) -> Events:
+    events, spelling = (
+        read_events(run["events"], column, keep=run.get("keep")),
+        run.get("spelling", {}),
+    )
+    names = [spelling.get(name, name) for name in events.conditions]
+    return replace(events, conditions=names).select(events.kept)
+
+
 def read_forces(
     run: Mapping[str, Any], settings: Forces
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
@@ -56,10 +69,12 @@ def read_forces(
     return times, smooth_forces(forces, physio.hz, settings.cutoff_hz), gaps
 
 
-def read_recording(run: Mapping[str, Any], cutoff_hz: float | None, column: str) -> Recording:
+def read_recording(
+    run: Mapping[str, Any], cutoff_hz: float | None, column: str | Sequence[str]
+) -> Recording:
     """A run's smooth forces, with the events whose conditions are named after its keys."""
     times, forces, gaps = read_forces(run, Forces(cutoff_hz=cutoff_hz))
-    events, keys = read_events(run["events"], column), list(run["keys"])
+    events, keys = _events(run, column), list(run["keys"])
     named = np.array([keys_named(name, keys) for name in events.conditions]).reshape(-1, len(keys))
     used = named.any(axis=1)
     return Recording(times, forces, gaps, events.onsets[used], named[used])

@@ -78,6 +78,11 @@ def _of(rows: pd.DataFrame, session: Any) -> pd.DataFrame:
     return rows if pd.isna(session) else rows[rows.session == session]
 
 
+def _with_all(rows: pd.DataFrame) -> pd.DataFrame:
+    keys = [key for key in ("animal", "subset") if key in rows]
+    return rows.astype(dict.fromkeys(keys, object)).fillna(dict.fromkeys(keys, "all"))
+
+
 def _in(session: Any) -> str:
     return "" if pd.isna(session) else f", in session {session}"
 
@@ -97,7 +102,7 @@ def _summary(section: Section, tables: Tables) -> None:
         "seconds_to_90": ("Time to 90% (ms)", 1000),
         "seconds_before_go": ("Before go for 95% (ms)", 1000),
     }
-    rows = tables["summary"].fillna({"animal": "all", "subset": "all"})
+    rows = _with_all(tables["summary"])
     shown = rows[["animal", "subset", "measure", "sessions"]].rename(columns=str.capitalize)
     for name, (heading, scale) in quantities.items():
         shown[heading] = [
@@ -168,7 +173,7 @@ def _population(section: Section, tables: Tables, shown: Any, settings: SpikeSet
         "group/spike_time_course.tsv",
         headline=True,
     )
-    rows = tables["accuracy"][list(_HEADINGS)].dropna(axis=1, how="all").fillna({"subset": "all"})
+    rows = _with_all(tables["accuracy"][list(_HEADINGS)].dropna(axis=1, how="all"))
     caption = "Accuracy in the analysed window. Units are ranked on the trials that score them, "
     caption += "so the number needed is optimistic."
     section.table(
@@ -224,10 +229,8 @@ def _realtime(section: Section, tables: Tables, settings: SpikeSettings) -> None
         "group/spike_realtime_summary.tsv",
     )
     columns = ["animal", "subset", "source", "accuracy", "standard_error", "chance", "z", "p"]
-    shown = (
-        rows[columns]
-        .fillna({"animal": "all", "subset": "all"})
-        .rename(columns=lambda name: name.replace("_", " ").capitalize() if name[1:] else name)
+    shown = _with_all(rows[columns]).rename(
+        columns=lambda n: n.replace("_", " ").capitalize() if n[1:] else n
     )
     caption = "The same for each animal, with the paper's one-sided z test against chance."
     section.table(shown.to_dict("records"), caption, "group/spike_realtime_summary.tsv")

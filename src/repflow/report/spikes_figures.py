@@ -146,7 +146,7 @@ def realtime_figure(rows: pd.DataFrame) -> Figure:
     }
     sources = [source for source in names if source in set(rows.source)]
     subsets = rows.groupby(
-        rows.get("subset", pd.Series(np.nan, rows.index)).fillna(_ALL), sort=False
+        rows.get("subset", pd.Series(np.nan, rows.index)).astype(object).fillna(_ALL), sort=False
     )
     figure, all_axes = panels(
         len(subsets), width=2.1 if len(subsets) > 1 else 3.4, height=2.6, sharey=True
@@ -168,7 +168,7 @@ def realtime_figure(rows: pd.DataFrame) -> Figure:
 def times_figure(seconds: pd.Series, accuracy: pd.DataFrame) -> Figure:
     """Histograms of the trials' behavioural `seconds`, and of the sessions' times to 90%."""
     series = [("Behaviour", "Reactions and movements (ms)", "Trials", seconds)] * (len(seconds) > 0)
-    for subset, own in accuracy.groupby(accuracy.subset.fillna(_ALL), sort=False):
+    for subset, own in accuracy.groupby(accuracy.subset.astype(object).fillna(_ALL), sort=False):
         series.append((short(subset), "Time to 90% (ms)", "Sessions", own.seconds_to_90))
     figure, all_axes = panels(len(series), 3 if len(series) > 4 else 4, 2.2, 2, sharex=True)
     edges = np.linspace(0, 1050 * max(values.max() for *_, values in series), 25)
