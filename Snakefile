@@ -1,6 +1,7 @@
 # repflow: from a BIDS dataset to a report of its representational geometry.
 
 from repflow.inputs.references import made
+from repflow.workflow._user_files import declare_user_files
 from repflow.workflow.start import claim_output, study_for
 from repflow.workflow.study import PLAN_VARIABLE, outputs_in
 
@@ -48,3 +49,6 @@ rule all:
     input:
         study.targets,
     localrule: True
+
+
+declare_user_files(workflow, study)

@@ -10,7 +10,7 @@ from typing import Any
 from snakemake.iocontainers import Wildcards
 
 from repflow.inputs.references import stamp
-from repflow.io.text import read_json
+from repflow.io.text import read_json, sidecar_path
 from repflow.workflow.provenance import job_title
 from repflow.workflow.reasons import why
 from repflow.workflow.study import Study
@@ -70,9 +70,12 @@ class Console(logging.Filter):
         return job_title(job.rule_name, job.wildcards)
 
     def _why(self, job: Any) -> str:
+        if not sidecar_path(self.study.output / _plain(job.output[:1])[0]).exists():
+            return "new"
         recipe = self.study.recipes[job.rule_name](Wildcards(fromdict=job.wildcards))
         outputs = [self.study.output / name for name in _plain(job.output)]
-        return why(recipe, _plain(job.input), outputs, job.reason)
+        made = _plain([name for name in job.input if not name.startswith("/")])
+        return why(recipe, made, outputs, job.reason)
 
     def _log(self, jobid: int) -> Path:
         return self.study.output / _plain(self.jobs[jobid].log)[0]

@@ -132,7 +132,8 @@ def _publish(snakemake: Any, staging: Path, warnings: list[str]) -> list[str]:
         raise RuntimeError(f"the script did not write {', '.join(unwritten)}")
     recipe = snakemake.params.recipe
     sources = {leaf[URI]: leaf.get("sha256") for leaf in leaves(recipe["given"])}
-    sources |= {OUTPUT + name: _known_checksum(Path(name)) for name in snakemake.input}
+    made = (name for name in snakemake.input if not Path(name).is_absolute())
+    sources |= {OUTPUT + name: _known_checksum(Path(name)) for name in made}
     making = {
         "Rule": snakemake.rule,
         "Wildcards": dict(snakemake.wildcards.items()),

@@ -16,6 +16,7 @@ _LIBRARIES = {
     "snakemake": "snakemake",
     "numpy": "numpy",
     "scipy": "scipy",
+    "pandas": "pandas",
     "numba": "numba",
     "nibabel": "nibabel",
     "nilearn": "nilearn",
@@ -73,3 +74,12 @@ def job_title(rule: str, wildcards: dict[str, str]) -> str:
         return f"{rule} {wildcards['run'].rpartition('/')[2]}"
     parts = (f"{'sub' if key == 'subject' else key}-{value}" for key, value in wildcards.items())
     return " ".join((rule, *parts))
+
+
+def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    """Each setting as `dotted.key=value`."""
+    for key, value in settings.items():
+        if isinstance(value, dict) and value:
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}={json.dumps(value, ensure_ascii=False)}"

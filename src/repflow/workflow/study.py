@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from repflow.inputs.references import OUTPUT, URI, leaves
+from repflow.inputs.references import OUTPUT, URI, from_uri, leaves
 from repflow.settings import Settings, defining_files, pick
 from repflow.stages import reaches
 from repflow.workflow.code import code_hash
@@ -45,6 +45,7 @@ class Study:
     def __init__(self, output: Path, plan: str) -> None:
         self.output = output
         self.name = plan
+        self._stored: dict[str, Any] = {}
         self._plan = self._load(plan)
         self.kind: str = self._plan["kind"]
         self.level: str | None = self._plan["level"]
@@ -57,13 +58,18 @@ class Study:
         self.found: dict[str, Any] = self._plan["found"]
         #: Each rule's recipe, as a function of a job's wildcards.
         self.recipes: dict[str, Given] = {}
+        self._given: dict[str, Given] = {}
+        self._sizes: dict[tuple[str | None, ...], Size] = {}
         self._subject_targets: list[Targets] = []
         self._group_targets: list[Targets] = []
         self._sections: list[Targets] = []
         self._findings: list[Targets] = []
 
     def _load(self, name: str) -> Any:
-        return _read_stored(self.output / STATE / "plans" / f"{name}.json")
+        if name not in self._stored:
+            path = self.output / STATE / "plans" / f"{name}.json"
+            self._stored[name] = json.loads(path.read_bytes())
+        return self._stored[name]
 
     @cached_property
     def settings(self) -> Settings:
@@ -111,12 +117,18 @@ class Study:
         """
         picked = pick(self.settings_values, settings)
         definitions = defining_files(picked)
+        once = self._given[rule] = _once_for_each_job(given or (lambda _: {}))
         self.recipes[rule] = lambda wildcards: {
             "settings": picked,
-            "given": given(wildcards) if given else {},
+            "given": once(wildcards),
             "code": code_hash(rule, definitions),
         }
         return self.recipes[rule]
+
+    def user_files(self, rule: str, wildcards: Any) -> list[str]:
+        """The paths of the user's files in a job's recipe."""
+        uris = (leaf[URI] for leaf in leaves(self._given[rule](wildcards)) if leaf.get("sha256"))
+        return [str(from_uri(uri, self.roots)) for uri in dict.fromkeys(uris)]
 
     def want(
         self,
@@ -172,10 +184,15 @@ class Study:
 
     def size(self, wildcards: Any) -> Size:
         """The size of a job's data. A group job gets the image sizes of its first subject."""
-        task, subject = wildcards.get("task"), wildcards.get("subject")
+        key = (wildcards.get("task"), wildcards.get("subject"), wildcards.get("run"))
+        if key not in self._sizes:
+            self._sizes[key] = self._size(*key)
+        return self._sizes[key]
+
+    def _size(self, task: Any, subject: str | None, run_id: str | None) -> Size:
         subjects = [subject] if subject else self.subjects(task)
         runs = self.runs(subjects[0], task) if subjects else []
-        runs = [run for run in runs if wildcards.get("run") in (None, run["id"])]
+        runs = [run for run in runs if run_id in (None, run["id"])]
         volumes = [run["volumes"] or 0 for run in runs]
         return Size(
             subjects=len(subjects),
@@ -206,6 +223,17 @@ class Study:
         )
 
 
+def _once_for_each_job(given: Given) -> Given:
+    known: dict[Any, Any] = {}
+
+    def remembered(wildcards: Any) -> Any:
+        if (job := frozenset(wildcards.items())) not in known:
+            known[job] = given(wildcards)
+        return known[job]
+
+    return remembered
+
+
 def outputs_in(given: Given) -> Given:
     """An input function: the other jobs' outputs among what `given` refers to."""
 
@@ -214,11 +242,6 @@ def outputs_in(given: Given) -> Given:
         return [uri.removeprefix(OUTPUT) for uri in uris if uri.startswith(OUTPUT)]
 
     return paths
-
-
-@cache
-def _read_stored(path: Path) -> Any:
-    return json.loads(path.read_bytes())
 
 
 @cache
