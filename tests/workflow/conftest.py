@@ -14,7 +14,7 @@ def study_in(folder):
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory, repflow):
     """A small study after an undisturbed run on one core. Tests must not change it."""
-    study = study_in(tmp_path_factory.mktemp("finished") / "my {study} ä's")
+    study = study_in(tmp_path_factory.mktemp("finished") / "my {study} ä's <logs>")
     make_study(study.folder)
     repflow(*study.words, "--cores", 1)
     return study
@@ -38,5 +38,5 @@ def rerun(finished, tmp_path):
 @pytest.fixture
 def fresh(tmp_path):
     """The same study, not yet run."""
-    make_study(tmp_path / "fresh {1}")
-    return study_in(tmp_path / "fresh {1}")
+    make_study(tmp_path / "fresh {1} $HOME's 5%j")
+    return study_in(tmp_path / "fresh {1} $HOME's 5%j")

@@ -37,7 +37,7 @@ def test_a_run_killed_ten_times_ends_as_an_undisturbed_one(finished, fresh, repf
         earlier = list(fresh.output.glob(".repflow/staging/*"))
         process = start(words)
         wait_for_a_job(process, fresh.output, earlier)
-        time.sleep(moments.uniform(0, 1.5))
+        time.sleep(moments.uniform(0, 0.5))
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
         if process.wait() == 0:  # on a fast machine the run can end first

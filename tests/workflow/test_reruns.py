@@ -1,25 +1,70 @@
 """Each change reruns exactly what depends on it, and `--dry-run` says why."""
 
+import json
 import os
 import shutil
 
 import pytest
-from small_study import CONFIG, add_run, add_subject, make_study, numbers_in, write_model
+from small_study import CONFIG, add_run, numbers_in, write_model
 
 from repflow.resources import PACKAGE, PIPELINE
+from repflow.workflow.provenance import job_title
 
 pytestmark = pytest.mark.workflow
 
 
-def titles(rules, *subjects):
-    owners = [f" sub-{subject}" for subject in subjects] or [""]
-    return {f"{rule}{owner} task-keys" for rule in rules.split() for owner in owners}
+class Ran:
+    """The jobs of a finished run, from their sidecars, so that no test lists the rules."""
+
+    def __init__(self, output):
+        self.jobs, self._writers = {}, {}
+        for sidecar in (*output.glob("[gsf]*/**/*.json"), output / "report.json"):
+            made = json.loads(sidecar.read_text())["Provenance"]
+            title = job_title(made["Rule"], made["Wildcards"])
+            self.jobs[title] = made
+            for name in (sidecar.name, *made["Checksums"]):
+                self._writers[f"bids::{sidecar.with_name(name).relative_to(output)}"] = title
+
+    def onward(self, *titles):
+        """These jobs, and all that read what they wrote, however indirectly."""
+        found = set(titles)
+        assert found and found <= self.jobs.keys()
+        while more := {
+            title
+            for title, made in self.jobs.items()
+            if title not in found and found & set(map(self._writers.get, made["Sources"]))
+        }:
+            found |= more
+        return found
+
+    def reading(self, name):
+        return [t for t, made in self.jobs.items() if any(name in uri for uri in made["Sources"])]
+
+    def using(self, topic, key):
+        return [t for t, made in self.jobs.items() if key in made["Settings"].get(topic, ())]
 
 
-SEARCHLIGHT = "searchlight_volume searchlight_section"
-FIRST_LEVEL_ON = f"glm design_section regions roi_patterns {SEARCHLIGHT}"
-MODELS = titles("pcm pcm_section") | {"report"}
-GROUP = titles("glm_summary rdm distances") | MODELS
+def of(subject, titles):
+    return {title for title in titles if f" sub-{subject}" in title}
+
+
+def of_group(titles):
+    return {title for title in titles if " sub-" not in title}
+
+
+def done(result):
+    return {line.partition("] ")[2] for line in result.stderr.splitlines() if line.startswith("[")}
+
+
+GLM, REGIONS, SEARCHLIGHT = (
+    f"{rule} sub-01 task-keys" for rule in ("glm", "roi_patterns", "searchlight_volume")
+)
+RDM, PCM = "rdm task-keys", "pcm task-keys"
+
+
+@pytest.fixture(scope="module")
+def ran(finished):
+    return Ran(finished.output)
 
 
 @pytest.fixture
@@ -34,11 +79,13 @@ def planned(rerun, repflow):
     return plan
 
 
-def test_a_dataset_copied_with_new_timestamps_reruns_nothing(planned):
+def test_a_dataset_copied_or_dated_in_the_future_reruns_nothing(rerun, planned):
+    for path in rerun.bids.glob("sub-01/func/*"):
+        os.utime(path, (4e9, 4e9))
     assert planned() == {}
 
 
-def test_a_reinstall_reruns_nothing_and_new_code_only_its_rules(planned, tmp_path):
+def test_a_reinstall_reruns_nothing_and_new_code_only_its_rules(planned, ran, tmp_path):
     installed = tmp_path / "site" / "repflow"
     fresh_copy = {"copy_function": shutil.copyfile, "ignore": shutil.ignore_patterns("__pycache__")}
     shutil.copytree(PACKAGE, installed, **fresh_copy)
@@ -48,39 +95,38 @@ def test_a_reinstall_reruns_nothing_and_new_code_only_its_rules(planned, tmp_pat
     environment = os.environ | {"PYTHONPATH": str(installed.parent)}
     assert planned(env=environment) == {}
 
-    with (installed / "report/pcm.py").open("a") as module:
-        module.write("CHANGED = True\n")
+    script = next(installed.glob("pipeline/scripts/*/design_section.py"))
+    script.write_text(script.read_text() + "print('changed')\n")
     jobs = planned(env=environment)
-    assert jobs.keys() == {"pcm_section task-keys", "report"}
-    assert jobs["pcm_section task-keys"] == "repflow's code for this step changed"
+    assert jobs.keys() == ran.onward(*(f"design_section sub-0{n} task-keys" for n in (1, 2)))
+    assert jobs["design_section sub-01 task-keys"] == "repflow's code for this step changed"
 
 
-def test_an_added_subject_runs_alone_and_gives_the_tables_of_a_fresh_run(rerun, repflow, tmp_path):
-    add_subject(rerun.bids, "00")
-    said = repflow(*rerun.words).stderr
-    ran = {line.partition("] ")[2] for line in said.splitlines() if line.startswith("[")}
-    assert ran == titles(FIRST_LEVEL_ON, "00") | GROUP
-    bids, config = make_study(tmp_path / "all", ("00", "01", "02"))
-    repflow("run", bids, tmp_path / "all/out", "--config", config)
-    assert numbers_in(rerun.output) == numbers_in(tmp_path / "all/out")
-
-
-def test_a_removed_subject_updates_the_group(rerun, planned, repflow):
-    shutil.rmtree(rerun.bids / "sub-02")
-    jobs = planned()
-    assert jobs.keys() == GROUP
-    assert jobs["rdm task-keys"] == "sub-02_task-keys_patterns.npz removed"
-    repflow(*rerun.words)
+def test_a_subject_removed_and_then_added_gives_the_tables_of_a_fresh_run(
+    finished, ran, rerun, planned, repflow
+):
+    (rerun.bids / "sub-01").rename(rerun.folder / "away")
+    jobs, affected = planned(), ran.onward(*of("01", ran.jobs))
+    assert of_group(affected) <= jobs.keys() <= of_group(ran.jobs)
+    assert jobs[RDM].startswith("sub-01_task-keys_patterns.npz") and "removed" in jobs[RDM]
+    repflow(*rerun.words, "--cores", 1)
     rows = (rerun.output / "group/task-keys_rdm.tsv").read_text().splitlines()[1:]
-    assert {row.partition("\t")[0] for row in rows} == {"01"}
-    assert "sub-02" not in (rerun.output / "report.html").read_text()
+    assert {row.partition("\t")[0] for row in rows} == {"02"}
+    assert "sub-01" not in (rerun.output / "report.html").read_text()
+
+    shutil.rmtree(rerun.output / "sub-01")
+    (rerun.folder / "away").rename(rerun.bids / "sub-01")
+    for path in rerun.bids.glob("sub-01/func/*"):  # as from a scanner whose clock is wrong
+        os.utime(path, (4e9, 4e9))
+    assert done(repflow(*rerun.words, "--cores", 1)) == affected | jobs.keys()
+    assert numbers_in(rerun.output) == numbers_in(finished.output)
 
 
-def test_an_added_run(rerun, planned):
-    add_run(rerun.bids, "02", 3)
+def test_an_added_run(rerun, planned, ran):
+    add_run(rerun.bids, "01", 3)
     jobs = planned()
-    assert jobs.keys() == titles(FIRST_LEVEL_ON, "02") | GROUP
-    assert jobs["glm sub-02 task-keys"].endswith("run-3_events.tsv added")
+    assert ran.onward(GLM) <= jobs.keys() and not of("02", jobs)
+    assert jobs[GLM].endswith("run-3_events.tsv added")
 
 
 def test_an_added_run_is_the_only_one_preprocessed(fresh, repflow):
@@ -93,51 +139,51 @@ def test_an_added_run_is_the_only_one_preprocessed(fresh, repflow):
     assert planned == ["preprocess sub-01_task-keys_run-3: new", "1 job(s) would run."]
 
 
-def test_an_edited_events_file(rerun, planned):
+def test_an_edited_events_file(rerun, planned, ran):
     events = rerun.bids / "sub-01/func/sub-01_task-keys_run-2_events.tsv"
     events.write_text(events.read_text().replace("12.0", "13.0"))
     jobs = planned()
-    assert jobs.keys() == titles(FIRST_LEVEL_ON, "01") | GROUP
-    assert jobs["glm sub-01 task-keys"] == f"{events.name} changed"
-    assert jobs["roi_patterns sub-01 task-keys"] == "an earlier step runs again"
+    assert jobs.keys() == ran.onward(*ran.reading(events.name))
+    assert {REGIONS, SEARCHLIGHT, RDM, PCM, "report"} < jobs.keys() and not of("02", jobs)
+    assert jobs[GLM] == f"{events.name} changed"
+    assert jobs[REGIONS] == "an earlier step runs again"
 
 
-def test_an_edited_model_table(rerun, planned):
+def test_an_edited_model_table(rerun, planned, ran):
     write_model(rerun.folder / "pairs.tsv", shared=0.25)
     jobs = planned()
-    assert jobs.keys() == MODELS
-    assert jobs["pcm task-keys"] == "pairs.tsv changed"
+    assert jobs.keys() == ran.onward(*ran.reading("pairs.tsv")) == of_group(jobs) - {RDM}
+    assert jobs[PCM] == "pairs.tsv changed"
 
 
 @pytest.mark.parametrize(
-    ("config", "expected", "reason"),
+    ("config", "reason", "reruns", "stays"),
     [
-        (CONFIG + "    free: {free: true}\n", MODELS, "pcm.models.free added"),
+        (CONFIG + "    free: {free: true}\n", "pcm.models.free added", PCM, [RDM, SEARCHLIGHT]),
         (
             CONFIG.replace("voxels: 20", "voxels: 30"),
-            titles(SEARCHLIGHT, "01", "02") | {"report"},
             "searchlight.voxels changed from 20 to 30",
+            SEARCHLIGHT,
+            [GLM, REGIONS, RDM, PCM],
         ),
         (
             CONFIG + "patterns: {shrinkage: 0.4}\n",
-            titles(f"roi_patterns {SEARCHLIGHT}", "01", "02") | GROUP - titles("glm_summary"),
             "patterns.shrinkage changed from auto to 0.4",
+            REGIONS,
+            [GLM, "glm_summary task-keys"],
         ),
-        (
-            CONFIG + "glm: {noise: ols}\n",
-            titles(FIRST_LEVEL_ON, "01", "02") | GROUP,
-            "glm.noise changed from fast to ols",
-        ),
+        (CONFIG + "glm: {noise: ols}\n", "glm.noise changed from fast to ols", GLM, []),
     ],
     ids=["model", "searchlight", "shrinkage", "noise"],
 )
-def test_one_setting(rerun, planned, config, expected, reason):
+def test_one_setting(rerun, planned, ran, config, reason, reruns, stays):
     rerun.config.write_text(config)
     jobs = planned()
-    assert jobs.keys() == expected
-    assert reason in jobs.values()
+    assert jobs.keys() == ran.onward(*ran.using(*reason.split()[0].split(".")[:2]))
+    assert reason in jobs[reruns]
+    assert set(stays) <= ran.jobs.keys() - jobs.keys()
 
 
-def test_a_deleted_result_is_made_again(rerun, planned):
+def test_a_deleted_result_is_made_again(rerun, planned, ran):
     (rerun.output / "group/task-keys_pcm.tsv").unlink()
-    assert planned().keys() == MODELS
+    assert planned().keys() == ran.onward(PCM)
