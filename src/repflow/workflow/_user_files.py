@@ -11,6 +11,7 @@ from snakemake.io import Mtime, _IOFile
 from snakemake.iocontainers import Wildcards
 from snakemake.jobs import Job
 from snakemake.persistence import PersistenceBase
+from snakemake.report import RuleRecord, render_iofile
 
 from repflow.workflow.study import Study
 
@@ -47,6 +48,7 @@ def declare_user_files(workflow: Any, study: Study) -> None:
             rule.expand_input = _with_user_files(rule, rule.expand_input, study)
     PersistenceBase._input_changed = _made_inputs_changed
     Job.local_input = property(_made_inputs)
+    RuleRecord.input = property(_inputs_in_report)
 
 
 def _with_user_files(rule: Any, expand: Callable[..., Any], study: Study) -> Callable[..., Any]:
@@ -57,6 +59,14 @@ def _with_user_files(rule: Any, expand: Callable[..., Any], study: Study) -> Cal
         return files, *rest
 
     return expand_input
+
+
+def _inputs_in_report(record: Any) -> list[str]:
+    """Snakemake's report has a page for each rule, but none for a job."""
+    rule = record._rule
+    jobs = (job for job in rule.workflow.dag.jobs if job.rule is rule)
+    given = {str(file) for job in jobs for file in job.input if isinstance(file, _UserFile)}
+    return [*map(render_iofile, rule.input), *sorted(given)]
 
 
 def _made_inputs(job: Any) -> list[str]:
