@@ -1,32 +1,38 @@
 """What holds for every rule, script and module."""
 
 import ast
+import inspect
 import re
 import sys
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.metadata import packages_distributions
 
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from repflow import _moves
 from repflow.resources import PACKAGE, PIPELINE
 
 SCRIPTS = sorted((PIPELINE / "scripts").glob("*/*.py"))
 MODULES = sorted(PACKAGE.rglob("*.py"))
-NUMERICAL = {
-    "preprocess",
-    "glm",
-    "surface",
-    "patterns",
-    "pcm",
-    "tuning",
-    "behaviour",
-    "spikes",
-    "positional",
-    "stats",
-    "univariate",
-}
+NUMERICAL = {"preprocess", "glm", "surface", "patterns", "pcm", "tuning", "behaviour", "spikes"}
+NUMERICAL |= {"positional", "stats", "univariate"}
+SHARED = {"__init__", "_arguments", "_moves", "arrays", "errors", "grids", "ordering", "progress"}
+SHARED |= {"resources", "simd", "stages"}
+#: From the top down. `_released` stands outside: it may import any floor, and none imports it.
+FLOORS = [
+    {"_released"},
+    {"cli", "workflow", "results", "simulate"},
+    {"inputs", "report"},
+    {"analyses"},
+    {"settings", "io"},
+    NUMERICAL,
+    SHARED,
+]
+#: All that the report may take from the floors that compute: layout, and means with their errors.
+FOR_DRAWING = {"mean_and_error", "mean_of_known"}
 
 
 def imports(path):
@@ -83,12 +89,66 @@ def test_the_environment_has_everything_that_scripts_and_library_import():
         assert any(canonicalize_name(name) in pins for name in provided.get(top, [top])), top
 
 
-def test_packages_import_each_other_in_no_circle_and_numerical_ones_know_no_files():
+def package_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def imported_names(path):
+    """The module and name of each import from repflow."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from ((a.name, None) for a in node.names if a.name.startswith("repflow."))
+        elif isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "repflow":
+            yield from ((node.module, alias.name) for alias in node.names)
+
+
+def packages_used_by(path):
+    return {f"{module}.{name}".split(".")[1] for module, name in imported_names(path)}
+
+
+def test_a_floor_imports_only_floors_below_it_and_packages_form_no_circle():
+    depth = {package: index for index, floor in enumerate(FLOORS) for package in floor}
     uses = {}
     for path in MODULES:
-        package = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        others = {name.split(".")[1] for name in imports(path) if name.startswith("repflow.")}
-        uses.setdefault(package, set()).update(others - {package})
+        if path != PACKAGE / "__init__.py":
+            others = packages_used_by(path) - {package_of(path), "__version__"}
+            uses.setdefault(package_of(path), set()).update(others)
+            assert not {o for o in others if depth[o] < depth[package_of(path)]}, path
     TopologicalSorter(uses).prepare()
-    for package in NUMERICAL:
-        assert not uses[package] & {"io", "inputs", "settings", "workflow", "report"}, package
+    assert "inputs" not in uses["report"] and "report" not in uses["inputs"]
+    assert not [script for script in SCRIPTS if "_released" in packages_used_by(script)]
+
+
+def test_our_own_code_finds_moved_names_in_their_new_place():
+    moved = {(module, name) for module, names in _moves.table().items() for name in names}
+    stale = {path: moved & set(imported_names(path)) for path in (*MODULES, *SCRIPTS)}
+    assert not {path: names for path, names in stale.items() if names}
+
+
+def functions_from(paths, packages):
+    """The functions of these packages that the files import, or reach through a module."""
+    for path in paths:
+        for module, name in imported_names(path):
+            thing = import_module(module)
+            if name:
+                thing = getattr(thing, name, None) or import_module(f"{module}.{name}")
+            things = [thing]
+            if inspect.ismodule(thing):
+                used = re.findall(rf"\b{name}\.(\w+)", path.read_text())
+                things = [getattr(thing, each, None) for each in used]
+            for each in things:
+                home = f"{getattr(each, '__module__', '')}..".split(".")
+                if callable(each) and not inspect.isclass(each) and home[1] in packages:
+                    yield each.__name__
+
+
+def test_the_report_imports_no_function_that_fits_or_tests():
+    drawing = [path for path in MODULES if package_of(path) == "report"]
+    drawing += [script for script in SCRIPTS if script.stem.endswith("_section")]
+    assert set(functions_from(drawing, NUMERICAL | {"analyses"})) <= FOR_DRAWING
+
+
+def test_a_job_either_computes_or_draws():
+    for script in SCRIPTS:
+        draws = "report" in packages_used_by(script) or "matplotlib" in script.read_text()
+        assert draws == (script.stem.endswith("_section") or script.stem == "report"), script
