@@ -30,7 +30,8 @@ def test_make_has_the_targets_that_the_manual_names():
     assert all(f"\n{target}:" in (PIPELINE / "Makefile").read_text() for target in targets)
 
 
-@pytest.mark.parametrize("block", each_block("python"))
+# The notebook's cells build on each other; test_results.py runs them.
+@pytest.mark.parametrize("block", [b for b in each_block("python") if "notebook" not in b.id])
 def test_examples_run(block, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(block, "the example", "exec"), {})

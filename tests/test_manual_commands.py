@@ -37,7 +37,7 @@ def table(path):
 
 def test_no_command_goes_untried():
     here = {"your-data", "glm", "chunks", "power", "spikes"}
-    elsewhere = {"workflow", "simulate"}  # in the tests' folders of those names
+    elsewhere = {"workflow", "simulate", "notebook"}  # in the tests of those names, and of results
     assert {page.stem for page in MANUAL if commands(page)} == here | elsewhere | {"README"}
     assert commands("README.md") == commands("docs/your-data.md")[:3]
     for page in MANUAL:

@@ -1,16 +1,20 @@
 """The page, from sections made here."""
 
+import ast
+import re
 from pathlib import Path
 
 import pytest
 from browser import opened
 
 from repflow.io.names import file_label
+from repflow.report._bibliography import bibtex
 from repflow.report.audit import Audit, JobSummary
 from repflow.report.marks import bar_with_subjects
 from repflow.report.page import write_page
 from repflow.report.section import Section
 from repflow.report.style import new_figure
+from repflow.resources import PACKAGE
 
 AWKWARD = "left/ä <b>$x_$</script>"
 
@@ -42,6 +46,7 @@ def page_of(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_warnings_and_findings_lead(page_of):
     with opened(page_of([section("task-keys_a"), section("sub-01_a")], ["01"])) as page:
         text = page.inner_text("main")
@@ -54,6 +59,7 @@ def test_users_text_stays_text_and_warnings_and_findings_lead(page_of):
     assert "$x_$&lt;/script&gt;" in next(Path("figures").glob("*.svg")).read_text()
 
 
+@pytest.mark.slow
 def test_a_hundred_subjects_load_their_figures_only_when_opened(page_of):
     first, labels = section("sub-0_a"), [str(number) for number in range(100)]
     sections = [first.with_name(f"sub-{label}_a.json") for label in labels]
@@ -71,3 +77,18 @@ def test_names_that_differ_get_file_labels_that_differ():
     labels = [file_label(name) for name in names]
     assert len(set(labels)) == len(names) and labels[0] == "M1"
     assert not any(character in label for label in labels for character in "./ ")
+
+
+def test_every_cited_work_becomes_an_article_in_bibtex():
+    assert bibtex(["van Mölder FA et al. (2021). A & B. C d. Some Journal 10(2):33-35."]) == (
+        "@article{van2021,\n  author = {van Mölder, F. A. and others},\n  year = {2021},\n"
+        "  title = {{A \\& B. C d}},\n  journal = {Some Journal},\n  volume = {10},\n"
+        "  number = {2},\n  pages = {33--35},\n}\n"
+    )
+    nodes = (
+        n for path in PACKAGE.glob("report/*.py") for n in ast.walk(ast.parse(path.read_text()))
+    )
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    works = [t for t in texts if re.match(r"[\w -]+ [A-Z]+\b[^.()]*\.? \(\d{4}\)\. [A-Z]", str(t))]
+    assert len(works) > 15 and not [work for work in works if "@misc" in bibtex([work])]
+    assert len(set(re.findall(r"@article{(.*),", bibtex(works)))) == len(works)

@@ -20,6 +20,7 @@ LABELS = frozenset(
     {"subject", "session", "task", "roi", "region", "set", "model", "rival", "against"}
     | {"condition", "condition_a", "condition_b", "contrast", "component", "sequence"}
     | {"finger", "chord", "unit", "true", "decoded", "target", "label", "name", "item"}
+    | {"other_roi", "other_model", "set_a", "set_b", "preferred", "effect", "parameter"}
 )
 
 

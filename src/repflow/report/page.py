@@ -16,6 +16,7 @@ from repflow.io.bids import BidsFile
 from repflow.io.text import read_json, write_text
 from repflow.ordering import natural_order
 from repflow.report import _glance
+from repflow.report._bibliography import bibtex
 from repflow.report.audit import Audit, rule_graph
 from repflow.report.section import DOTS_PER_INCH
 
@@ -52,7 +53,9 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    references = {work for section in sections for work in section["references"]}
+    cited = {work for section in sections for work in section["references"]}
+    references = sorted({*cited, _WORKFLOW_REFERENCE})
+    write_text(path.with_suffix(".bib"), bibtex(references))
     page = environment.get_template("page.html").render(
         version=__version__,
         simulated=simulated,
@@ -63,7 +66,8 @@ def write_page(
         group_sections=[section for section in sections if not section["subject"]],
         subject_sections={s: [x for x in sections if x["subject"] == s] for s in labels},
         methods=dict.fromkeys(text for section in sections for text in section["methods"]),
-        references=sorted({*references, _WORKFLOW_REFERENCE}),
+        references=references,
+        bibliography=path.with_suffix(".bib").name,
         audit=audit,
         graph=rule_graph(audit),
         config=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
