@@ -51,6 +51,7 @@ def test_comments_docstrings_and_layout_rerun_nothing():
     assert not rerun_by({name: reworded(FILES[name]) for name in FILES if name.endswith(".py")})
 
 
+@pytest.mark.slow
 def test_drawing_code_reruns_only_drawing():
     changed = {}
     for file in filter(re.compile(r"repflow/report/.*\.py").fullmatch, FILES):
@@ -59,6 +60,7 @@ def test_drawing_code_reruns_only_drawing():
     assert rerun_by({"repflow/report/page.html": b"<p>new"}) == {"report"}
 
 
+@pytest.mark.slow
 def test_a_function_reruns_the_rules_that_can_reach_it():
     assert rerun_by(with_new_statement("repflow/workflow/job.py", "_publish")) == set(SCRIPTS)
     fitting = rerun_by(with_new_statement("repflow/glm/fit.py", "fit_first_level"))
@@ -72,10 +74,15 @@ LIBRARY = {
     "scripts/a/rule.py": """
 from repflow import tools
 from repflow.tools import Box, run
-run(Box().used(), tools.inner.by_attribute)
+from repflow.tools.twin import twin
+run(Box().used(), tools.inner.by_attribute, twin)
 """,
     "repflow/__init__.py": "",
-    "repflow/tools/__init__.py": "from repflow.tools.inner import Box, run, unused",
+    "repflow/tools/__init__.py": """
+from repflow.tools.inner import Box, run, unused
+from repflow.tools.twin import twin
+""",
+    "repflow/tools/twin.py": "def twin(): return 15",
     "repflow/tools/inner.py": """
 from scipy.linalg import solve
 import repflow.effects
@@ -108,6 +115,7 @@ class Box:
         *((old, True) for old in ("return 10", "= 11", "return 12", "return 13", "scipy.linalg")),
         *((old, False) for old in ("= 2", "return 5", "return 9", "return 14")),
         ("red", True),
+        ("return 15", True),
     ],
 )
 def test_each_way_of_reaching_code(old, reruns):

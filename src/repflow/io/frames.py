@@ -21,6 +21,7 @@ LABELS = frozenset(
     | {"condition", "condition_a", "condition_b", "contrast", "component", "sequence"}
     | {"finger", "chord", "unit", "true", "decoded", "target", "label", "name", "item"}
     | {"other_roi", "other_model", "set_a", "set_b", "preferred", "effect", "parameter"}
+    | {"true_first", "true_second", "decoded_first", "decoded_second", "subset"}
 )
 
 
@@ -80,7 +81,7 @@ def _read(path: Path, text: set[str] | None) -> pd.DataFrame:
     described = {n: v for n, v in sidecar.items() if isinstance(v, dict) and "Description" in v}
     if text is None:
         text = {name for name, entry in described.items() if entry.get("Format") == "string"}
-        text = text or set(LABELS)
+        text = text or set(LABELS) | ({"value"} if "posterior" in described else set())
     try:
         table = pd.read_csv(
             path,

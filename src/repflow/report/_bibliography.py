@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 _WORK = re.compile(
     r"(?P<author>.+?) \((?P<year>\d{4})\)\. (?P<title>.+[.?]) "
-    r"(?P<journal>[^.?]+?),? (?P<volume>\d+)(?:\((?P<number>\w+)\))?:(?P<pages>[\w–-]+)\.?"
+    r"(?P<journal>[^.?]+?),? (?P<volume>\d+)(?:\((?P<number>\w+)\))?[:,] ?(?P<pages>[\w–-]+)\.?"
 )
 
 

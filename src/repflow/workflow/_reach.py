@@ -101,12 +101,15 @@ class Reach:
         for end in range(1, len(parts) + 1):
             module, rest = ".".join(parts[:end]), tuple(parts[end:])
             file = self._file(module)
-            found = bool(file and rest and file != origin and self._use(file, rest))
+            deeper = f"{module}.{rest[0]}" if rest else ""
+            is_module = self._file(deeper) or deeper in _moves.table()
+            # A package may export a function under the name of its module; both count.
+            path = rest[:1] if is_module else rest
+            found = bool(file and rest and file != origin and self._use(file, path))
             if rest and (moved := _moves.table().get(module, {}).get(rest[0])):
                 self._import(moved[0])
                 return self._follow([*moved[0].split("."), moved[1], *rest[1:]], origin)
-            deeper = f"{module}.{rest[0]}" if rest else ""
-            if self._file(deeper) or deeper in _moves.table():
+            if is_module:
                 continue
             if file and not found:
                 # The module itself is handed on, or the name comes from a loose statement.
