@@ -1,4 +1,4 @@
-# Maps on the surface: activity, the group on a common mesh, tessels, and their figures.
+# Activity on the surface, the group's maps and their tests, tessels, and the figures of those.
 
 
 include: "common/maps.smk"
@@ -33,19 +33,25 @@ rule surface_activity:
 rule searchlight_section:
     input:
         outputs_in(searchlight_section_given),
+        coverage=surface_coverage,
     output:
         section="figures/sub-{subject}_task-{task}_searchlight.json",
+        activity=[MAPS_ACTIVITY_SECTION] * MAPS_SHOW_ACTIVITY,
     log:
         "logs/searchlight_section/sub-{subject}_task-{task}.log",
     conda:
         "../envs/figures.yaml"
     resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES),
+        mem_mb=study.memory(
+            lambda size: SURFACE_MESH_BYTES
+            + 8 * size.voxels * (size.conditions + model_maps_count())
+        ),
         runtime=study.minutes(),
     params:
         recipe=study.recipe(
             "searchlight_section",
-            settings=["searchlight.voxels", "surfaces.two_banks"],
+            settings=["searchlight.voxels", "surfaces.two_banks"]
+            + ["maps.flat"] * MAPS_SHOW_ACTIVITY,
             given=searchlight_section_given,
         ),
     script:
@@ -60,17 +66,81 @@ rule group_maps:
         statistics=maps_group_files("_desc-statistics"),
         subjects=maps_group_files("_desc-subjects"),
         peaks="group/task-{task}_peaks.tsv",
+        profiles=MAPS_PROFILES,
+        p_fwe=maps_on_mesh("_desc-pfwe_crossnobis"),
+        clusters="group/task-{task}_space-fsLR_crossnobis_clusters.tsv",
+        findings="group/task-{task}_space-fsLR_crossnobis_findings.tsv",
     log:
         "logs/group_maps/task-{task}.log",
     conda:
         "../envs/models.yaml"
+    threads: study.threads(maps_test_seconds)
     resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + MAPS_SUBJECT_BYTES * size.subjects),
-        runtime=study.minutes(lambda size: 3 * size.subjects),
+        mem_mb=study.memory(maps_test_bytes),
+        runtime=study.minutes(maps_test_seconds),
     params:
-        recipe=study.recipe("group_maps", settings=["maps.permutations"], given=group_maps_given),
+        recipe=study.recipe(
+            "group_maps",
+            settings=["maps.permutations"]
+            + ["maps.flat.hemi", "maps.flat.cross_section"] * MAPS_HAVE_STRIP,
+            given=group_maps_given,
+        ),
     script:
         "../scripts/maps/group_maps.py"
+
+
+rule group_models_surface:
+    input:
+        outputs_in(group_models_given),
+    output:
+        means=maps_on_mesh("_{measure}"),
+        p_fwe=maps_on_mesh("_desc-pfwe_{measure}"),
+        adds=maps_on_mesh("_desc-adds_{measure}"),
+        leads=maps_on_mesh("_desc-leads_{measure}"),
+        clusters="group/task-{task}_space-fsLR_{measure}_clusters.tsv",
+        findings="group/task-{task}_space-fsLR_{measure}_findings.tsv",
+    log:
+        "logs/group_models_surface/task-{task}_{measure}.log",
+    wildcard_constraints:
+        measure="rsa|pcm",
+    conda:
+        "../envs/models.yaml"
+    threads: study.threads(maps_test_seconds)
+    resources:
+        mem_mb=study.memory(maps_test_bytes),
+        runtime=study.minutes(maps_test_seconds),
+    params:
+        recipe=study.recipe(
+            "group_models_surface", settings=["maps.permutations"], given=group_models_given
+        ),
+    script:
+        "../scripts/maps/group_models_surface.py"
+
+
+rule group_volumes:
+    input:
+        outputs_in(group_volumes_given),
+    output:
+        means="group/task-{task}_space-MNI152_{measure}.nii.gz",
+        p_fwe="group/task-{task}_space-MNI152_desc-pfwe_{measure}.nii.gz",
+        clusters="group/task-{task}_space-MNI152_{measure}_clusters.tsv",
+        findings="group/task-{task}_space-MNI152_{measure}_findings.tsv",
+    log:
+        "logs/group_volumes/task-{task}_{measure}.log",
+    wildcard_constraints:
+        measure="crossnobis|rsa|pcm",
+    conda:
+        "../envs/models.yaml"
+    threads: study.threads(maps_test_seconds)
+    resources:
+        mem_mb=study.memory(maps_test_bytes),
+        runtime=study.minutes(maps_test_seconds),
+    params:
+        recipe=study.recipe(
+            "group_volumes", settings=["maps.permutations"], given=group_volumes_given
+        ),
+    script:
+        "../scripts/maps/group_volumes.py"
 
 
 rule group_regions:
@@ -104,7 +174,7 @@ rule maps_section:
     conda:
         "../envs/figures.yaml"
     resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + MAPS_SUBJECT_BYTES * size.subjects),
+        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 2e7 * model_maps_count()),
         runtime=study.minutes(),
     params:
         recipe=study.recipe("maps_section", settings=["maps"], given=maps_section_given),
@@ -198,37 +268,13 @@ rule tessels_section:
         "../scripts/maps/tessels_section.py"
 
 
-rule activity_section:
-    input:
-        outputs_in(activity_section_given),
-        coverage=surface_coverage,
-        psc=rules.glm.output.psc,
-        names=rules.glm.output.psc_names,
-    output:
-        section="figures/sub-{subject}_task-{task}_activity.json",
-    log:
-        "logs/activity_section/sub-{subject}_task-{task}.log",
-    conda:
-        "../envs/figures.yaml"
-    resources:
-        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 8 * size.voxels * size.conditions),
-        runtime=study.minutes(),
-    params:
-        recipe=study.recipe(
-            "activity_section",
-            settings=["maps.flat", "surfaces.two_banks", "surfaces.template"],
-            given=activity_section_given,
-        ),
-    script:
-        "../scripts/maps/activity_section.py"
-
-
 if study.kind == "bids":
     if settings.searchlight.enabled:
         study.want(
             "searchlight",
             subject=maps_activity,
             sections=[rules.maps_section.output.section, rules.searchlight_section.output.section],
+            findings=maps_findings,
         )
     if settings.maps.flat:
         study.want("searchlight", sections=maps_activity_sections)

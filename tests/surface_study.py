@@ -60,6 +60,24 @@ def write_subject(bids, subject):
         stem.with_name(f"{stem.name}_events.tsv").write_text("\n".join(rows) + "\n")
 
 
+def write_fmriprep(bids, shift):
+    """The runs of sub-01 as fMRIPrep's, in a T1w space that lies `shift` from MNI space."""
+    top = bids / "derivatives/fmriprep/sub-01"
+    for name in ("anat", "func"):
+        (top / name).mkdir(parents=True, exist_ok=True)
+    for bold in bids.glob("sub-01/func/*.nii"):
+        ready = top / "func" / bold.name.replace("bold", "space-T1w_desc-preproc_bold")
+        if not ready.exists():
+            ready.symlink_to(bold)
+    transform = top / "anat/sub-01_from-T1w_to-MNI152NLin2009cAsym_mode-image_xfm.txt"
+    x, y, z = shift
+    transform.write_text(
+        "#Insight Transform File V1.0\nTransform: AffineTransform_double_3_3\n"
+        f"Parameters: 1 0 0 0 1 0 0 0 1 {-x} {-y} {z}\nFixedParameters: 0 0 0\n"
+    )
+    return transform
+
+
 def make_study(folder, config, subjects=("01", "02"), surfaces=True):
     """Write `folder/bids` and `folder/study.yaml`, and return those paths."""
     bids = folder / "bids"

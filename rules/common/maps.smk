@@ -5,8 +5,11 @@ MAPS_GROUP = "group/task-{task}_hemi-{hemi}_space-fsLR"
 MAPS_REGISTERED_HEMISPHERES = study.found.get("surface", {}).get("hemispheres", [])
 # What rules of the group declare; a study with none never asks for them.
 MAPS_HEMISPHERES = MAPS_REGISTERED_HEMISPHERES or ["L", "R"]
-# A subject's maps of one set on the common mesh, with their copies in the test.
-MAPS_SUBJECT_BYTES = 8e6
+MAPS_FLAT = settings.maps.flat
+MAPS_ACTIVITY_SECTION = "figures/sub-{subject}_task-{task}_activity.json"
+MAPS_SHOW_ACTIVITY = bool(MAPS_FLAT and MAPS_FLAT.conditions)
+MAPS_HAVE_STRIP = bool(MAPS_FLAT and MAPS_FLAT.cross_section and MAPS_FLAT.hemi in MAPS_HEMISPHERES)
+MAPS_PROFILES = ["group/task-{task}_profiles.tsv"] * MAPS_HAVE_STRIP
 
 
 def maps_registered(task):
@@ -39,25 +42,122 @@ def maps_group_files(ending):
     )
 
 
+def maps_on_mesh(ending):
+    return [f"{MAPS_GROUP}{ending}.func.gii".replace("{hemi}", h) for h in MAPS_HEMISPHERES]
+
+
 def maps_made(patterns, wildcards):
     return [made(pattern.format(task=wildcards.task)) for pattern in patterns]
 
 
+def maps_in_volume(task):
+    return study.found["surface"]["in_volume"][task]
+
+
+def maps_own(subject, task, measure, desc=""):
+    files = searchlight_files(subject, task, measure, desc)
+    return {place: made(path) for place, path in files.items()}
+
+
+def maps_shows_activity(subject, task):
+    flat = MAPS_FLAT
+    if (
+        not flat
+        or flat.hemi not in surface_files(subject)
+        or not surface_found(subject)["registered"]
+    ):
+        return False
+    return bool(set(flat.conditions) & set(study.manifest(subject)["conditions"][task]))
+
+
 def searchlight_section_given(wildcards):
     subject, task = wildcards.subject, wildcards.task
-    in_volume = made(rules.searchlight_volume.output.maps.format(subject=subject, task=task))
+    measures = ["crossnobis", *mapped_models(task)] * settings.searchlight.enabled
+    files = {"psc": rules.glm.output.psc, "names": rules.glm.output.psc_names}
+    files = {name: made(path.format(subject=subject, task=task)) for name, path in files.items()}
     return {
         "surfaces": surface_files(subject, display=True),
-        "maps": maps_files(rules.searchlight_surface.output.maps, subject, task) or in_volume,
+        "maps": {measure: maps_own(subject, task, measure) for measure in measures},
+        "activity": files if maps_shows_activity(subject, task) else None,
         "approximate": surface_found(subject)["approximate"],
     }
 
 
+def maps_caveats(task, subjects):
+    repeating = study.found.get("glm", {}).get("same_order", {}).get(task, ())
+    return ["same_order"] * bool(set(repeating) & set(subjects))
+
+
 def group_maps_given(wildcards):
+    subjects = maps_registered(wildcards.task)
     return {
-        "subjects": [maps_of_subject(s, wildcards.task) for s in maps_registered(wildcards.task)],
+        "subjects": [maps_of_subject(subject, wildcards.task) for subject in subjects],
         "hemispheres": MAPS_HEMISPHERES,
+        "caveats": maps_caveats(wildcards.task, subjects),
     }
+
+
+def maps_of_measure(subject, wildcards):
+    """A subject's maps of `fit`, and for models those of what they add."""
+    kinds = {"fit": ""} | ({} if wildcards.measure == "crossnobis" else {"adds": "adds"})
+    return {k: maps_own(subject, wildcards.task, wildcards.measure, kinds[k]) for k in kinds}
+
+
+def group_models_given(wildcards):
+    given = group_maps_given(wildcards)
+    for subject in given["subjects"]:
+        subject["maps"] = maps_of_measure(subject["label"], wildcards)
+    return given
+
+
+def group_volumes_given(wildcards):
+    labels = maps_in_volume(wildcards.task)
+    subjects = [
+        {
+            "label": subject,
+            "maps": {k: own["volume"] for k, own in maps_of_measure(subject, wildcards).items()},
+            "to_mni": surface_found(subject)["to_mni"],
+        }
+        for subject in labels
+    ]
+    return {"subjects": subjects, "caveats": maps_caveats(wildcards.task, labels)}
+
+
+def maps_test_seconds(size):
+    """A sign change of one map takes up to 15 ms."""
+    maps = 1 + len(settings.distances.sets) + model_maps_count() / 2
+    return 3 * size.subjects + 0.015 * maps * min(2**size.subjects, settings.maps.permutations)
+
+
+def maps_test_bytes(size):
+    """A map of 250,000 places for each subject, and the copies that a test makes of one."""
+    maps = 20 + len(settings.distances.sets) + 2 * model_maps_count()
+    return SURFACE_MESH_BYTES + 1e6 * size.subjects * maps
+
+
+def maps_tested(task):
+    """By place and measure, the group's files of means, p values, clusters and findings."""
+    places = {"surface": maps_registered(task), "volume": maps_in_volume(task)}
+    tested = {place: {} for place in places}
+    for place in filter(places.get, places):
+        stems = expand(MAPS_GROUP, task=task, hemi=MAPS_HEMISPHERES)
+        space, extension = ("fsLR", "func.gii") if place == "surface" else ("MNI152", "nii.gz")
+        tables = f"group/task-{task}_space-{space}"
+        stems = stems if place == "surface" else [tables]
+        for measure in ["crossnobis", *mapped_models(task)]:
+            tested[place][measure] = {
+                "means": [made(f"{stem}_{measure}.{extension}") for stem in stems],
+                "p_fwe": [made(f"{stem}_desc-pfwe_{measure}.{extension}") for stem in stems],
+                "clusters": made(f"{tables}_{measure}_clusters.tsv"),
+                "findings": made(f"{tables}_{measure}_findings.tsv"),
+            }
+    return tested
+
+
+def maps_findings():
+    for task in study.tasks:
+        for measures in maps_tested(task).values():
+            yield from outputs_in(lambda _: [own["findings"] for own in measures.values()])(None)
 
 
 def group_regions_given(wildcards):
@@ -84,13 +184,13 @@ def maps_section_given(wildcards):
     task, outputs = wildcards.task, rules.group_maps.output
     registered = maps_registered(task)
     with_surfaces = [subject for subject in study.subjects(task) if surface_files(subject)]
+    files = {"means": outputs.means, "statistics": outputs.statistics, "peaks": [outputs.peaks]}
     group = {
-        n: maps_made(getattr(outputs, n), wildcards) for n in ("means", "statistics", "subjects")
+        n: maps_made(own, wildcards) for n, own in (files | {"profiles": MAPS_PROFILES}).items()
     }
-    group["peaks"] = made(outputs.peaks.format(task=task))
     one_only = with_surfaces and not registered
-    return {
-        "subjects": registered,
+    return maps_tested(task) | {
+        "subjects": {"surface": len(registered), "volume": len(maps_in_volume(task))},
         "group": group if registered else None,
         "example": maps_of_subject(with_surfaces[0], task, display=True) if one_only else None,
         "in_volume": len(with_surfaces) < len(study.subjects(task)),
@@ -112,17 +212,11 @@ def tessels_given(wildcards):
     return surface_files(wildcards.subject)
 
 
-def activity_section_given(wildcards):
-    return surface_files(wildcards.subject)[settings.maps.flat.hemi]
-
-
 def maps_activity_sections():
-    flat = settings.maps.flat
     for task in study.tasks:
-        for subject in maps_registered(task):
-            shown = set(flat.conditions) & set(study.manifest(subject)["conditions"][task])
-            if shown and flat.hemi in surface_files(subject):
-                yield rules.activity_section.output.section.format(subject=subject, task=task)
+        for subject in study.subjects(task):
+            if maps_shows_activity(subject, task):
+                yield MAPS_ACTIVITY_SECTION.format(subject=subject, task=task)
 
 
 def maps_activity():

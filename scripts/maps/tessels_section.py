@@ -1,6 +1,6 @@
 """The report's section on the fits of encoding models in each tessel."""
 
-from repflow.io.tables import read_table
+from repflow.io.frames import read_frame
 from repflow.report.section import Section
 from repflow.report.surface_tessels import fit_maps, tessel_figures
 from repflow.report.surface_text import APPROXIMATE
@@ -12,11 +12,10 @@ with running() as job:
         job.settings.tessels,
     )
     assert tessels is not None
-    table = read_table(job.input.fits)
-    fits = table.numbers("r_norm", allow_missing=True)
-    keys = zip(table.text("model"), table.text("roi"), table.text("subject"), strict=True)
-    maps = fit_maps(dict(zip(keys, fits, strict=True)))
-    kept = f"the {len(set(table.text('roi')))} tessels"
+    table = read_frame(job.input.fits)
+    keys = zip(table.model, table.roi, table.subject, strict=True)
+    maps = fit_maps(dict(zip(keys, table.r_norm, strict=True)))
+    kept = f"the {table.roi.nunique()} tessels"
     if tessels.min_distance is not None:
         kept += f" with a group-mean searchlight distance of at least {tessels.min_distance:g}"
     section.methods(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
-from surface_study import AFFINE, CENTRES, KNOB, SHAPE, make_study, write_freesurfer
+from surface_study import AFFINE, CENTRES, KNOB, SHAPE, make_study, write_fmriprep, write_freesurfer
 
 from repflow.analyses.regions import partial_regions, region_shares, voxels_of_regions
 from repflow.errors import InputWarning, collected_warnings
@@ -44,11 +44,6 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spaces")
     bids, config = make_study(folder, "", subjects=["01"], surfaces=False)
     write_freesurfer(folder / "freesurfer/sub-01")
-    top = bids / "derivatives/fmriprep/sub-01"
-    for name in ("anat", "func"):
-        (top / name).mkdir(parents=True)
-    for bold in bids.glob("sub-01/func/*.nii"):
-        (top / "func" / bold.name.replace("bold", "space-T1w_desc-preproc_bold")).symlink_to(bold)
     affine = from_matvec(np.eye(3), KNOB - 20)
     labels = np.digitize(-np.linalg.norm(np.indices((41, 41, 41)) - 20, axis=0), [-15, -9])
     for name, code in {"plain": "aligned", "coded": "mni", "tlrc": "talairach"}.items():
@@ -57,16 +52,11 @@ def study(tmp_path_factory):
     save(folder / "sub-01_space-T1w_desc-fromMNI_mask.nii", labels, affine, "mni")
     save(folder / "copied.nii", np.ones(SHAPE), AFFINE, "mni")
     (folder / "space-MNI152NLin6Asym_dseg.tsv").write_text("index\tname\n1\tshell\n2\tcore\n")
-    transform = top / "anat/sub-01_from-T1w_to-MNI152NLin2009cAsym_mode-image_xfm.txt"
-    x, y, z = SHIFT
 
     def survey(text, source="fmriprep", linked=True):
-        transform.unlink(missing_ok=True)
-        if linked:
-            transform.write_text(
-                "#Insight Transform File V1.0\nTransform: AffineTransform_double_3_3\n"
-                f"Parameters: 1 0 0 0 1 0 0 0 1 {-x} {-y} {z}\nFixedParameters: 0 0 0\n"
-            )
+        transform = write_fmriprep(bids, SHIFT)
+        if not linked:
+            transform.unlink()
         config.write_text(f"preprocess: {{source: {source}}}\n{text}")
         found, said = survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
         return SimpleNamespace(

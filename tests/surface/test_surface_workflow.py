@@ -2,16 +2,31 @@ import os
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from browser import opened
-from surface_study import AFFINE, CENTRES, KNOB, make_study, write_freesurfer
+from scipy.spatial import KDTree
+from surface_study import (
+    AFFINE,
+    CENTRES,
+    CONDITIONS,
+    KNOB,
+    make_study,
+    write_fmriprep,
+    write_freesurfer,
+)
 
+from repflow.analyses.surfaces import cortex_coverage
+from repflow.errors import InputError
 from repflow.io import atlases
+from repflow.io.frames import read_frame
+from repflow.io.images import Image
+from repflow.io.named_maps import read_volumes
 from repflow.io.regions import read_regions
-from repflow.io.surfaces import read_maps, read_mesh, write_mesh
-from repflow.io.tables import read_table
+from repflow.io.surfaces import read_maps, read_mesh
 from repflow.report.surface_tessels import fit_maps
-from repflow.surface.mesh import Mesh
+from repflow.settings.surface import Surfaces
+from repflow.surface.mesh import Cortex
 
 CONFIG = """
 rois:
@@ -20,10 +35,16 @@ rois:
   V1: {hemi: L}
   ball: {mask: atlas.nii, values: 7}
 distances: {sets: {"<b>$two$": [12, 23]}}
-maps: {flat: {borders: [M1, S1]}}
+maps: {flat: {borders: [M1, S1], conditions: [12]}}
+rsa: {models: {"a: <b>": {G: size.tsv}}, methods: [spearman]}
 tessels: {count: 362, hemi: L, min_distance: 0.5}
 """
 STEM = "sub-01_task-keys"
+
+
+def write_size_model(path):
+    sizes = np.array([len(name) for name in CONDITIONS])
+    pd.DataFrame(np.equal.outer(sizes, sizes) * 1, CONDITIONS, CONDITIONS).to_csv(path, sep="\t")
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +56,8 @@ def out(tmp_path_factory, repflow):
     affine = nib.affines.from_matvec(np.diag([-1, 1, 1]), KNOB + np.array([20, -20, -20]))
     radius = np.linalg.norm(np.indices((41, 41, 41)) - 20, axis=0)
     nib.save(nib.Nifti1Image(np.where(radius < 9, 7, 3).astype("u1"), affine), folder / "atlas.nii")
+    write_size_model(folder / "size.tsv")
+    config.write_text(config.read_text().replace("voxels: 30", "voxels: 30, rsa: true"))
     for path in [bids, *bids.rglob("*")]:
         path.chmod(0o555 if path.is_dir() else 0o444)
     (folder / "started").touch()
@@ -65,8 +88,41 @@ def test_maps_peak_on_the_patch_and_are_nan_below_the_slab(out):
     patch = np.linalg.norm(middle - KNOB, axis=1) < 10
     # Conditions of two fingers were given 20 units, and the five together 14 on average.
     assert maps["<b>$two$"][patch].mean() / maps["all"][patch].mean() == pytest.approx(20 / 14, 0.2)
-    peaks = read_table(out / "group/task-keys_peaks.tsv")
-    assert np.linalg.norm([peaks.numbers(axis)[0] for axis in "xyz"] - KNOB) < 14
+    peaks = read_frame(out / "group/task-keys_peaks.tsv")
+    assert np.linalg.norm(peaks.loc[0, [*"xyz"]] - KNOB) < 14
+
+
+@pytest.mark.workflow
+def test_a_model_is_mapped_and_two_subjects_allow_no_claim(out):
+    fit = read_maps(out / "group/task-keys_hemi-L_space-fsLR_rsa.func.gii")
+    adds = read_maps(out / "group/task-keys_hemi-L_space-fsLR_desc-adds_rsa.func.gii")
+    peak = np.nanargmax(adds["a: <b>"])
+    assert np.linalg.norm(atlases.fs_lr_cortex("L").white[peak] - KNOB) < 16
+    assert fit["spearman:a: <b>"][peak] > 0.5
+    findings = read_frame(out / "group/findings.tsv").query("roi == 'cortex'")
+    assert set(findings.claim) == {"patterns_differ", "activity_changes", "model_explains"}
+    assert findings.holds.isna().all()
+    assert findings.text.str.contains("at least [56] subjects, and there are 2").all()
+    assert (out / f"figures/{STEM}_activity_flat.png").exists()
+
+
+@pytest.mark.workflow
+def test_volume_maps_reach_mni_space_through_fmripreps_transform(tmp_path, repflow):
+    bids, config = make_study(tmp_path, "pcm: {models: {size: {G: size.tsv}}}", ["01"], False)
+    text = config.read_text().replace("none", "fmriprep, quality: false")
+    config.write_text(text.replace("voxels: 30", "voxels: 30, pcm: true"))
+    write_size_model(tmp_path / "size.tsv")
+    write_fmriprep(bids, shift=(10, -5, 5))
+    repflow(
+        "run", bids, tmp_path / "out", "--config", config, "--cores", 1, "--until", "searchlight"
+    )
+    for measure, name in {"crossnobis": "all", "pcm": "size"}.items():
+        maps, affine = read_volumes(tmp_path / f"out/group/task-keys_space-MNI152_{measure}.nii.gz")
+        patch = np.argwhere(maps[name] > np.nanmax(maps[name]) / 2)
+        own = read_volumes(tmp_path / f"out/sub-01/searchlight/{STEM}_{measure}.nii.gz")[0][name]
+        before = CENTRES[own > np.nanmax(own) / 2].mean(axis=0)
+        moved = nib.affines.apply_affine(affine, patch).mean(axis=0) - before
+        np.testing.assert_allclose(moved, (-10, 5, -5), atol=2)
 
 
 @pytest.mark.workflow
@@ -83,13 +139,12 @@ def test_regions_are_cut_to_the_mask_and_one_outside_it_is_reported(out):
 
 @pytest.mark.workflow
 def test_tessels_and_profiles_follow_the_patch(out):
-    table = read_table(out / "group/task-keys_tessels.tsv")
-    kept = np.array(table.text("roi"))[table.flags("kept") == 1].tolist()
+    kept = read_frame(out / "group/task-keys_tessels.tsv").query("kept == 1").roi.tolist()
     tessels = read_regions(out / f"sub-01/roi/{STEM}_tessels.npz")
     centres = CENTRES[nib.load(out / f"sub-01/glm/{STEM}_mask.nii.gz").get_fdata() > 0]
     assert list(tessels) == kept != []
     assert max(np.linalg.norm(centres[v].mean(axis=0) - KNOB) for v in tessels.values()) < 25
-    profile = read_table(out / "group/task-keys_profiles.tsv").numbers("value")[:36]
+    profile = read_frame(out / "group/task-keys_profiles.tsv").value.to_numpy()[:36]
     assert profile[8:18].min() > 2 > 0.3 > abs(profile[-1])
 
 
@@ -105,28 +160,29 @@ def test_the_map_in_the_report_turns_offline(out):
     }))"""
     with opened(out / "report.html") as page:
         canvas = page.wait_for_selector(".surface-viewer[data-ready] > canvas")
+        page.get_by_label("Map", exact=True).select_option("Mean crossnobis distance: all")
         count, column = canvas.evaluate(patch)
         canvas.press("ArrowRight")
         assert count > 500
         assert canvas.evaluate(patch)[1] > column + 10
         page.get_by_label("Hemisphere").select_option("Right")
         assert canvas.evaluate(patch)[0] == 0
+        assert "Rank correlation: a: <b>" in page.get_by_label("Map", exact=True).inner_text()
         assert "<b>$two$" in page.get_by_label("Map", exact=True).inner_text()
 
 
-@pytest.mark.workflow
-def test_surfaces_without_their_centre_offset_stop_the_run(tmp_path, repflow):
-    config = "surfaces: {white: '{hemi}.white.gii', pial: '{hemi}.pial.gii'}"
-    bids, config = make_study(tmp_path, config, subjects=["01"], surfaces=False)
-    for hemi in "LR":
-        for name in ("white", "pial"):
-            mesh = atlases.fsaverage5(hemi, name)
-            moved = Mesh(mesh.vertices - (3, -21, -18), mesh.faces)
-            write_mesh(tmp_path / f"{hemi}.{name}.gii", moved, hemi)
-    result = repflow("run", bids, tmp_path / "out", "--config", config, "--cores", 1, status=2)
-    assert "centre offset" in result.stderr
-    assert "% of that in the mask" in result.stderr
-    assert not list(tmp_path.glob("out/sub-01/searchlight/*.gii"))
+def test_surfaces_without_their_centre_offset_stop_the_run():
+    sides = [[atlases.fsaverage5(hemi, name) for name in ("white", "pial")] for hemi in "LR"]
+    pial = np.vstack([outer.vertices for _, outer in sides])
+    mask = Image(KDTree(pial).query(CENTRES, distance_upper_bound=7)[0] < 7, AFFINE)
+
+    def coverage(lost):
+        cortices = [Cortex(a.vertices - lost, b.vertices - lost, a.faces) for a, b in sides]
+        return cortex_coverage(Surfaces(), cortices, mask, "01", "mask.nii")
+
+    assert coverage(0).in_mask[0] > 0.99
+    with pytest.raises(InputError, match=r"% of that in the mask.*centre offset"):
+        coverage(np.array([3, -21, -18]))
 
 
 @pytest.mark.workflow

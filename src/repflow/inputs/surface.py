@@ -8,6 +8,7 @@ from repflow.errors import InputError, listed, warn
 from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.references import made
 from repflow.inputs.regions import check_names, find_regions
+from repflow.inputs.searchlight import check_model_maps, in_mni_space
 from repflow.inputs.spaces import link_to_mni
 from repflow.inputs.survey import StudySurvey, SubjectSurvey, per_hemisphere
 from repflow.io import atlases, reconstructions
@@ -177,13 +178,16 @@ def _checked_hemisphere(survey: SubjectSurvey, hemi: str, files: dict[str, Any])
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
-    """By task, the subjects whose maps reach the common mesh; and those subjects' hemispheres."""
+    """By task, the subjects whose maps are `registered` to the common mesh, with their
+    `hemispheres`, and those whose maps are `in_volume` and reach MNI space."""
     if survey.request.kind != "bids" or not survey.reaches("searchlight"):
-        return {"registered": {}, "hemispheres": []}
+        return {"registered": {}, "in_volume": {}, "hemispheres": []}
     found = {s: manifest.get("surface") or {} for s, manifest in survey.manifests.items()}
     with_surfaces = [subject for subject in found if found[subject].get("surfaces")]
     registered = [subject for subject in with_surfaces if found[subject]["registered"]]
     check_names(survey)
+    check_model_maps(survey)
+    in_volume = in_mni_space(survey, {s: found[s] for s in found if s not in with_surfaces})
     _check_flat_maps(survey)
     if survey.settings.surfaces.template:
         warn(
@@ -202,6 +206,7 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
         warn(f"No flat maps: no subject has hemisphere {flat.hemi} with a registered sphere.")
     return {
         "registered": {t: [s for s in registered if t in survey.subjects[s]] for t in survey.tasks},
+        "in_volume": {t: [s for s in in_volume if t in survey.subjects[s]] for t in survey.tasks},
         "hemispheres": hemispheres,
     }
 

@@ -7,36 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repflow.io import atlases
 from repflow.io.bids import BidsFile
-from repflow.io.hemispheres import Hemisphere
 from repflow.io.surfaces import read_maps, write_maps
 from repflow.surface.group import GroupMap
 
-#: By measure, set of conditions and hemisphere: (subjects, vertices), NaN where there are no data.
-Stacks = dict[str, dict[str, dict[str, NDArray[np.float32]]]]
-
 _STATISTICS = ("t", "p_fwe", "subjects")
-
-
-def stack_on_common_mesh(subjects: list[dict[str, Any]], hemispheres: list[str]) -> Stacks:
-    """Each subject has `surfaces`, by hemisphere, and the files of `maps`, by measure and that."""
-    stacks: Stacks = {}
-    shape = (len(subjects), atlases.FS_LR_VERTICES)
-    for row, subject in enumerate(subjects):
-        for hemi, files in subject["surfaces"].items():
-            own = {
-                (measure, name): values
-                for measure, paths in subject["maps"].items()
-                for name, values in read_maps(paths[hemi]).items()
-            }
-            common = Hemisphere.read(hemi, files).to_common(np.array([*own.values()]))
-            for (measure, name), values in zip(own, common, strict=True):
-                sets = stacks.setdefault(measure, {})
-                if name not in sets:
-                    sets[name] = {h: np.full(shape, np.nan, np.float32) for h in hemispheres}
-                sets[name][hemi][row] = values
-    return stacks
 
 
 def by_hemisphere(paths: Iterable[Path], measure: str | None = None) -> dict[str, Path]:

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from repflow.io import atlases
 from repflow.io.surfaces import read_cortex, read_mesh
+from repflow.report.marks import short
 from repflow.report.style import COLOURS, new_figure
 from repflow.report.surface_paint import Scale, Scene, draw_lines
-from repflow.report.surface_text import set_title
+from repflow.report.surface_text import row_titles
 from repflow.surface.inflation import inflate, sulcal_depth
 from repflow.surface.mesh import Mesh
 from repflow.surface.raster import turned
@@ -76,14 +77,19 @@ class Brain:
         grid = figure.subplots(len(rows), len(self.scenes), squeeze=False)
         for axes, (_, title, _) in zip(grid[0], self.scenes, strict=True):
             axes.set_title(title, size=8)
-        for axes, name in zip(grid[:, 0], rows if len(rows) > 1 else (), strict=False):
+        for axes, name in zip(grid[:, 0], rows, strict=True):
             place = {"transform": axes.transAxes, "rotation": 90, "ha": "right", "va": "center"}
-            axes.text(-0.02, 0.5, set_title(name), **place)
+            axes.text(-0.02, 0.5, short(name), **place)
         return figure, grid
 
-    def map_figure(self, maps: Maps, scale: Scale, outlines: Maps | None = None) -> Figure:
-        """A row of views for each map, with the `outlines` of the same name."""
-        figure, grid = self._grid(list(maps))
+    def map_figure(
+        self, maps: Maps, scale: Scale, outlines: Maps | None = None, as_named: bool = False
+    ) -> Figure:
+        """A row of views for each map, with the `outlines` of the same name.
+
+        The names are those of sets, unless they are to be shown `as_named`.
+        """
+        figure, grid = self._grid(row_titles(list(maps), as_named))
         for row, name in zip(grid, maps, strict=True):
             for axes, (hemi, _, scene) in zip(row, self.scenes, strict=True):
                 scene.show_map(axes, maps[name].get(hemi, self.depth[hemi] * np.nan), scale)

@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from repflow.io.surfaces import read_hemisphere_maps
-from repflow.io.tables import write_table
 from repflow.report import surface_text as text
 from repflow.report.section import Section
 from repflow.report.surface_flat import FlatMap
 from repflow.report.surface_inflated import Brain, Maps
 from repflow.report.surface_paint import Scale
 from repflow.report.surface_viewer import viewer
-from repflow.surface.group import ALPHA, GroupMap
+from repflow.surface.group import GroupMap
 
 #: By measure, set of conditions and hemisphere.
 Groups = Mapping[str, Mapping[str, Mapping[str, GroupMap]]]
@@ -36,44 +36,6 @@ def group_layers(groups: Groups) -> dict[str, tuple[Maps, Scale]]:
         for measure, sets in groups.items()
     }
     return {measure: (maps, scale_of(measure, maps)) for measure, maps in means.items()}
-
-
-def add_inflated(
-    section: Section, groups: Groups, subjects: int, permutations: int, mark: str, data: Path
-) -> None:
-    """Findings, each measure on the inflated common mesh, and the map that turns.
-
-    `mark` ends each finding and caption.
-    """
-    tested, layers = text.can_be_significant(subjects, permutations), group_layers(groups)
-    for name, sides in groups["crossnobis"].items():
-        section.finding(text.searchlight_finding(name, sides, tested) + mark)
-    methods = "Maps were brought to the fs_LR 32k mesh through each subject's registered sphere"
-    if tested:
-        methods += (
-            ", and tested against zero by the largest absolute t over vertices, with the subjects' "
-            f"signs changed in {min(2 ** (subjects - 1), permutations):,} ways"
-        )
-    else:
-        section.note(
-            f"No vertex can reach a family-wise p of {ALPHA}, which takes at least six subjects "
-            "and 20 permutations."
-        )
-    section.methods(f"{methods}. Peaks are named after Glasser et al. (2016).", [text.GLASSER])
-    brain = Brain.of_group(list(groups["crossnobis"]["all"]))
-    for measure, (maps, scale) in layers.items():
-        outlines = {
-            name: {hemi: group.p_fwe <= ALPHA for hemi, group in sides.items()}
-            for name, sides in groups[measure].items()
-        }
-        caption = (
-            f"{scale.label}{', by set of conditions' * (len(maps) > 1)}: the mean of {subjects} "
-            f"subject{'s' * (subjects > 1)}, where at least half have data. {text.SHADING}"
-            + f" Black lines enclose vertices with family-wise p ≤ {ALPHA}."
-            * tested
-        )
-        section.figure(measure, brain.map_figure(maps, scale, outlines), caption + mark, data)
-    section.html(viewer(brain, list(layers.values()), f"The group means.{mark}"))
 
 
 def add_one_subject(section: Section, subject: Mapping[str, Any]) -> None:
@@ -98,31 +60,18 @@ def add_flat(section: Section, flat: FlatMap, groups: Groups, mark: str, data: P
         section.figure(f"{measure}_flat", figure, caption + mark, data)
 
 
-def add_profiles(
-    section: Section,
-    flat: FlatMap,
-    stacks: Mapping[str, Mapping[str, NDArray[Any]]],
-    subjects: list[str],
-    mark: str,
-    table: Path,
+def add_cross_sections(
+    section: Section, flat: FlatMap, profiles: pd.DataFrame, mark: str, table: Path
 ) -> None:
-    """Cross-sections, also as a table. `stacks` has (subjects, V) by measure and set."""
+    """From the table of profiles."""
     assert flat.strip is not None
-    profiles = {
-        measure: {name: flat.strip.profile(flat.mesh, stack) for name, stack in sets.items()}
-        for measure, sets in stacks.items()
-    }
-    rows = (
-        dict(zip(text.PROFILE_COLUMNS, (subject, measure, name, flat.hemi, *cell), strict=True))
-        for measure, sets in profiles.items()
-        for name in sets
-        for subject, values in zip(subjects, sets[name], strict=True)
-        for cell in zip(flat.strip.positions, values, strict=True)
-    )
-    write_table(table, rows, text.PROFILE_COLUMNS)
+    by_measure: dict[str, dict[str, NDArray[Any]]] = {}
+    for (measure, name), own in profiles.groupby(["measure", "set"], sort=False):
+        values = own.value.to_numpy(float).reshape(-1, flat.strip.bins)
+        by_measure.setdefault(text.MEASURES[str(measure)], {})[str(name)] = values
     section.figure(
         "profiles",
-        flat.profile_figure({text.MEASURES[measure]: sets for measure, sets in profiles.items()}),
+        flat.profile_figure(by_measure),
         "Cross-sections along the strip on the flat maps: the mean over subjects, with a band of "
         f"one standard error. Dotted lines are borders of areas.{mark}",
         table,

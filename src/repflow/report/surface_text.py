@@ -1,35 +1,34 @@
 """The words that go with searchlight maps and regions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from repflow.arrays import AnyArray, Array
 from repflow.io import atlases
-from repflow.surface.group import ALPHA, GroupMap
 
 MEASURES = {"crossnobis": "Mean crossnobis distance", "psc": "Signal change (%)"}
+FITS = {
+    "correlation": "Correlation",
+    "cosine": "Cosine",
+    "whitened_cosine": "Whitened cosine",
+    "spearman": "Rank correlation",
+    "kendall": "Tau-a",
+    "regression": "Regression weight",
+    "pcm": "Log Bayes factor",
+}
+_MODEL_TESTS = (
+    "was tested for what it added to equal distances, and against its rivals by the largest t over "
+    "places and pairs of models."
+)
+MODEL_METHODS = {
+    "rsa": f"In each searchlight, each model was compared with the distances. It {_MODEL_TESTS}",
+    "pcm": "In each searchlight, each fixed pattern component model was fitted with a scale and a "
+    f"noise variance of its own. On the cross-validated distances, it {_MODEL_TESTS}",
+}
 APPROXIMATE = " Approximate: the surfaces are a template's."
 SHADING = "Sulci are dark grey and gyri light; pale cortex has no data, and colours fade near zero."
-PEAK_COLUMNS = {
-    "measure": "crossnobis (mean searchlight distance) or psc (percent signal change)",
-    "set": "The set of conditions",
-    "hemi": "The hemisphere",
-    "peak": "The highest group mean",
-    "vertex": "Its vertex of fs_LR 32k, from 0",
-    "area": "The parcel of Glasser et al. (2016) there",
-    **{axis: f"That vertex's {axis} on the group surface, in MNI mm" for axis in "xyz"},
-    "subjects": "The subjects with data there",
-    "t": "Their one-sample t",
-    "p_fwe": "Its two-sided p, corrected for all vertices of this map by changing subjects' signs",
-    "above_zero": f"The hemisphere's vertices that are above zero with p_fwe at most {ALPHA}",
-}
-PROFILE_COLUMNS = {
-    "subject": "The subject's label",
-    **{name: PEAK_COLUMNS[name] for name in ("measure", "set", "hemi")},
-    "position": "The bin's distance from the start of the cross-section, in mm of the flat map",
-    "value": "The mean over the bin's vertices",
-}
 
 OOSTERHOF = (
     "Oosterhof NN, Wiestler T, Downing PE, Diedrichsen J (2011). A comparison of volume-based and "
@@ -38,6 +37,10 @@ OOSTERHOF = (
 GLASSER = (
     "Glasser MF et al. (2016). A multi-modal parcellation of human cerebral cortex. "
     "Nature 536:171-178."
+)
+SMITH = (
+    "Smith SM, Nichols TE (2009). Threshold-free cluster enhancement: addressing problems of "
+    "smoothing, threshold dependence and localisation in cluster inference. NeuroImage 44:83-98."
 )
 YEO = (
     "Yeo BTT et al. (2011). The organization of the human cerebral cortex estimated by intrinsic "
@@ -48,6 +51,43 @@ SIDES = {"L": "left", "R": "right"}
 
 def set_title(name: str) -> str:
     return "All conditions" if name == "all" else f"Set {name}"
+
+
+def in_sentence(label: str) -> str:
+    return label[0].lower() + label[1:]
+
+
+def row_titles(names: Sequence[str], as_named: bool) -> Sequence[str]:
+    """What stands beside a figure's rows. A lone set needs no title."""
+    return names if as_named else [set_title(name) * (len(names) > 1) for name in names]
+
+
+def by_method(measure: str, maps: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The maps of `rsa` or `pcm`, by a key of `FITS` and then by model."""
+    methods: dict[str, dict[str, Any]] = {}
+    for name, values in maps.items():
+        method, _, model = name.partition(":") if measure == "rsa" else ("pcm", "", name)
+        methods.setdefault(method, {})[model] = values
+    return methods
+
+
+def group_methods(place: str, normalise: bool, permutations: int) -> tuple[str, list[str]]:
+    """How maps on the `surface` or in the `volume` were joined and tested; and the works cited."""
+    if place == "surface":
+        way = "Surface maps were brought to the fs_LR 32k mesh through each registered sphere"
+    elif normalise:
+        way = "Volume maps were brought to MNI152 space by trilinear interpolation"
+    else:
+        way = "Volume maps were taken to lie in MNI152 space"
+    activity = " Activity was tested two-sided, by the largest absolute t." * (place == "surface")
+    return (
+        f"{way}, and averaged where at least half of the subjects had data. Given five subjects "
+        f"or more, they were tested against zero by changing the subjects' signs in up to "
+        f"{permutations:,} ways, one-sided, with threshold-free cluster enhancement of t (Smith "
+        f"and Nichols, 2009; H = 2, E = {1 if place == 'surface' else 0.5}).{activity} Peaks are "
+        "named after the nearest parcel of Glasser et al. (2016).",
+        [SMITH, GLASSER],
+    )
 
 
 def searchlight_methods(voxels: int, two_banks: float | None, approximate: bool) -> str:
@@ -64,46 +104,11 @@ def searchlight_methods(voxels: int, two_banks: float | None, approximate: bool)
     return text
 
 
-def peak_row(measure: str, name: str, hemi: str, group: GroupMap) -> dict[str, Any]:
-    """A row of the table of peaks, with `PEAK_COLUMNS`."""
-    row: dict[str, Any] = {"measure": measure, "set": name, "hemi": hemi}
-    if np.isnan(group.mean).all():
-        return row
-    vertex = int(np.nanargmax(group.mean))
-    place = atlases.fs_lr_cortex(hemi).midthickness.vertices[vertex].round(1)
-    return (
-        row
-        | dict(zip("xyz", place, strict=True))
-        | {
-            "peak": group.mean[vertex],
-            "vertex": vertex,
-            "area": next(area for area, inside in atlases.glasser(hemi).items() if inside[vertex]),
-            "subjects": int(group.subjects[vertex]),
-            "t": group.t[vertex],
-            "p_fwe": group.p_fwe[vertex],
-            "above_zero": int(np.sum((group.p_fwe <= ALPHA) & (group.t > 0))),
-        }
-    )
-
-
-def can_be_significant(subjects: int, permutations: int) -> bool:
-    """Whether there are enough ways to change the subjects' signs for a p of 0.05."""
-    return min(2 ** (subjects - 1), permutations) * ALPHA >= 1
-
-
-def searchlight_finding(name: str, maps: Mapping[str, GroupMap], tested: bool) -> str:
-    """Where a set's mean distance peaks, and how much of the cortex is above zero."""
-    rows = [peak_row("crossnobis", name, hemi, group) for hemi, group in maps.items()]
-    among = "all conditions" if name == "all" else f"the conditions of the set '{name}'"
-    if not (rows := [row for row in rows if "peak" in row]):
-        return f"No vertex has distances between {among} in half of the subjects."
-    top = max(rows, key=lambda row: row["peak"])
-    place = ", ".join(f"{top[axis]:.0f}" for axis in "xyz")
-    text = (
-        f"The mean distance between {among} is highest in {SIDES[top['hemi']]} area "
-        f"{top['area']} ({top['peak']:.3g}, near MNI {place})"
-    )
-    if not tested:
-        return f"{text}; this was not tested."
-    count = sum(row["above_zero"] for row in rows)
-    return f"{text}; it is above zero at {count:,} vertices (family-wise p ≤ {ALPHA})."
+def highest(what: str, values: AnyArray, points: Array) -> str:
+    """A sentence on where a map peaks; `points` (N, 3) are its places in MNI space."""
+    if np.isnan(values).all():
+        return f"{what} is known nowhere in half of the subjects."
+    peak = np.nanargmax(values)
+    (area,), place = atlases.areas_near(points[peak]), ", ".join(map(str, map(round, points[peak])))
+    where = f"in area {area}" if area else "away from the cortex"
+    return f"{what} is highest {where} ({values[peak]:.3g}, near MNI {place})."

@@ -1,22 +1,43 @@
-"""The searchlight with a job's settings, on the surface or in the volume."""
+"""What the jobs of a searchlight share, on the surface and in the volume."""
 
-from repflow.arrays import Single
-from repflow.io.estimates import Estimates
-from repflow.patterns.searchlight import mean_distance_maps
-from repflow.surface.neighbourhoods import Neighbourhoods
+from typing import cast
+
+from repflow.analyses import searchlight
+from repflow.analyses.pcm_models import Design, build_model
+from repflow.io.estimates import read_estimates
+from repflow.io.model_rdms import read_model_rdms
+from repflow.io.named_maps import write_named
+from repflow.io.surfaces import read_cortex
+from repflow.pcm.models import FixedModel
+from repflow.settings.pcm import Model
 from repflow.workflow.job import Job
 
 
-def searchlight_maps(job: Job, estimates: Estimates, lights: Neighbourhoods) -> dict[str, Single]:
-    """(centres,) mean distance in each set of conditions."""
-    return mean_distance_maps(
-        estimates.betas,
-        estimates.noise,
-        lights.voxels,
-        estimates.coordinates,
-        job.settings.distances.sets,
-        normalisation=job.settings.patterns.normalisation,
-        shrinkage=job.settings.patterns.shrinkage,
-        threads=job.threads,
-        progress=job.progress,
-    )
+def _searchlights(job: Job) -> searchlight.Searchlights:
+    files = job.input
+    estimates = read_estimates(files.betas, files.labels, files.mask, files.residuals, files.noise)
+    cortex = read_cortex(files.white, files.pial) if hasattr(files, "white") else None
+    return searchlight.searchlights(job.settings, estimates, cortex, job.threads)
+
+
+def map_distances(job: Job) -> None:
+    """Load, map and save the mean distance."""
+    lights = _searchlights(job)
+    maps = searchlight.distance_maps(job.settings, lights, job.threads, job.progress)
+    write_named(job.output.maps, maps, lights.estimates.affine, MedianRadius=lights.median_radius)
+
+
+def map_models(job: Job) -> None:
+    """Load, map and save the models of the job's measure."""
+    lights, given, settings = _searchlights(job), job.given, job.settings
+    if job.wildcards.measure == "rsa":
+        analyse, conditions = searchlight.rsa_maps, given["conditions"]
+        models = read_model_rdms(given["models"], conditions)
+    else:
+        analyse, design = searchlight.pcm_maps, Design(**given["design"])
+        built = {n: build_model(Model(**own), design, None) for n, own in given["models"]}
+        models, conditions = {n: cast(FixedModel, built[n]).G for n in built}, design.conditions
+    maps = analyse(settings, lights, models, conditions, job.threads, job.progress)
+    affine = lights.estimates.affine
+    write_named(job.output.maps, maps.fit, affine, MedianRadius=lights.median_radius)
+    write_named(job.output.adds, maps.adds, affine, EqualDistances=maps.equal)

@@ -36,7 +36,7 @@ class Terms:
         Whether adding one pattern to every row leaves the outputs as they are.
     """
 
-    mixing: sparse.csr_array
+    mixing: sparse.csr_array | NDArray[np.float64]
     blocks: NDArray[np.intp]
     weights: sparse.csr_array
     known: NDArray[np.bool_]
@@ -74,23 +74,38 @@ class _Pairs:
 def distance_terms(patterns: Patterns, pair_weights: NDArray[np.float64] | None) -> Terms:
     """The recipe for every pair's distance, or for their sums with (outputs, pairs) weights."""
     pairs = _Pairs(patterns.counts > 0)
-    pair, left, right, value = _products(pairs)
-    blocks, block = np.unique([right // WIDTH, left // ROWS], axis=1, return_inverse=True)
-    position = (block * ROWS + left % ROWS) * WIDTH + right % WIDTH
-    shape = (len(pairs.first), blocks.shape[1] * ROWS * WIDTH)
-    weights, known = sparse.csr_array((value, (pair, position)), shape=shape), pairs.known
+    blocks, weights = _in_blocks(*_products(pairs))
+    known = pairs.known
     if pair_weights is not None:
         weights = sparse.csr_array(pair_weights) @ weights
         known = pair_weights.any(axis=1) & ~pair_weights[:, ~known].any(axis=1)
-    weights.eliminate_zeros()
     ignores_common_pattern = bool(pairs.paired[pairs.known].all())
-    sums, weights = _merged(weights)
-    blocks = np.column_stack([blocks[1], blocks[0], sums])
-    return Terms(_mixing(patterns, pairs), blocks, weights, known, ignores_common_pattern)
+    return Terms(_mixing(patterns, pairs), *_merged(blocks, weights), known, ignores_common_pattern)
 
 
-def _merged(weights: sparse.csr_array) -> tuple[list[int], sparse.csr_array]:
-    """Each block's sum, and the sums' weights. Blocks that weigh alike, as runs do, share a sum."""
+def _scatter_terms(signal: NDArray[np.float64], rest: NDArray[np.float64]) -> Terms:
+    """The upper triangle of the products of `signal` @ Y, then `rest` @ Y's sum of squares."""
+    first, second = np.triu_indices(len(signal))
+    others = len(signal) + np.arange(len(rest))
+    products = _joined((np.arange(len(first)), first, second, 1.0), (len(first), others, others, 1))
+    mixing = np.pad(np.vstack([signal, rest]), ((0, -(len(signal) + len(rest)) % WIDTH), (0, 0)))
+    return Terms(mixing, *_merged(*_in_blocks(*products)), np.ones(len(first) + 1, bool), False)
+
+
+def _in_blocks(*products: NDArray[Any]) -> tuple[NDArray[np.intp], sparse.csr_array]:
+    """From each product's output, columns and weight: the blocks that hold any, and the weights."""
+    output, left, right, value = products
+    blocks, block = np.unique([right // WIDTH, left // ROWS], axis=1, return_inverse=True)
+    position = (block * ROWS + left % ROWS) * WIDTH + right % WIDTH
+    shape = (output.max() + 1, blocks.shape[1] * ROWS * WIDTH)
+    return blocks, sparse.csr_array((value, (output, position)), shape=shape)
+
+
+def _merged(
+    blocks: NDArray[np.intp], weights: sparse.csr_array
+) -> tuple[NDArray[np.intp], sparse.csr_array]:
+    """The `blocks` and `weights` of `Terms`. Blocks that weigh alike, as runs do, share a sum."""
+    weights.eliminate_zeros()
     by_column, size = weights.tocsc(), ROWS * WIDTH
     sums, numbers, kept = [], dict[bytes, int](), list[sparse.csc_array]()
     for start in range(0, weights.shape[1], size):
@@ -99,7 +114,7 @@ def _merged(weights: sparse.csr_array) -> tuple[list[int], sparse.csr_array]:
         sums.append(numbers.setdefault(content, len(numbers)))
         if len(numbers) > len(kept):
             kept.append(own)
-    return sums, sparse.hstack(kept, format="csc").tocsr()
+    return np.column_stack([blocks[1], blocks[0], sums]), sparse.hstack(kept, format="csc").tocsr()
 
 
 def _products(pairs: _Pairs) -> list[NDArray[Any]]:

@@ -1,0 +1,7 @@
+"""One hemisphere's maps of the fit of RSA or PCM models."""
+
+from repflow.workflow.job import running
+from repflow.workflow.searchlight import map_models
+
+with running() as job:
+    map_models(job)
