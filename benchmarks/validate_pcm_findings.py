@@ -271,6 +271,17 @@ def counts(situation: Situation, kind: str, studies: range) -> dict[str, int]:
     return found
 
 
+def covered(subjects: int, r: float, studies: range) -> int:
+    """The number of studies whose interval of a correlation holds the true one."""
+    model = pcm.CorrelationModel(range(3), range(3, 6), context_means=False)
+    G, count = 0.2 * unit(np.kron([[1, r], [r, 1]], np.eye(3))), 0
+    for study in studies:
+        group = group_of(np.random.default_rng(study), G, subjects, "smooth")
+        row = group_pcm(group, Pcm(bootstrap=200), {"m": model}).parameters.dropna(subset="lower")
+        count += row.lower.item() <= r <= row.upper.item()
+    return count
+
+
 def too_many(count: int, studies: int) -> bool:
     """Whether a false claim's rate is above 6.5%, by a one-sided binomial test at 1%."""
     return binomtest(count, studies, 0.065, alternative="greater").pvalue < 0.01
@@ -294,6 +305,9 @@ def main(studies: int, chosen: list[str]) -> int:
             false = name in situation.false
             print(f"| {title} | {'false: ' * false}{name} | {' | '.join(rates)} |", flush=True)
             failures += false and any(too_many(own[name], studies) for own in found.values())
+    if any(part in "correlation" for part in parts):
+        count = covered(8, 0.5, range(studies))
+        print(f"\nThe interval of a correlation of 0.5 holds it in {count} of {studies} studies.")
     return failures
 
 

@@ -10,6 +10,9 @@ behaviour:
 glm:
   noise: fast
 
+patterns:
+  shrinkage: ledoit_wolf
+
 rois:
   M1: {hemi: L}
   S1: {hemi: L}
@@ -40,4 +43,7 @@ pcm:
     sequence: {sequence: true}
     first_finger+sequence: {components: [first_finger, sequence]}
   mixtures: true
+  # The paper's ranking and test, for the summary table; the findings do not depend on them.
+  winner: highest
+  test: rank_sum
   reference_task: active

@@ -12,6 +12,9 @@ glm:
   noise: rwls
   high_pass: 128
 
+patterns:
+  shrinkage: ledoit_wolf
+
 rois:
   M1: {hemi: L}
   S1: {hemi: L}
@@ -35,3 +38,6 @@ pcm:
     sequence: {sequence: true}
     first_finger+sequence: {components: [first_finger, sequence]}
   mixtures: true
+  # The paper's ranking and test, for the summary table; the findings do not depend on them.
+  winner: highest
+  test: rank_sum

@@ -4,4 +4,4 @@ from repflow.report.first_finger import draw_first_finger
 from repflow.workflow.job import running
 
 with running() as job:
-    draw_first_finger(job.output.section, job.input.table, job.input.tests, job.input.findings)
+    draw_first_finger(job.output.section, **vars(job.input))

@@ -183,6 +183,18 @@ def test_few_runs_of_one_subject_are_not_tested_and_caveats_are_carried():
     }
 
 
+def test_the_papers_winner_and_test_change_the_summary_and_no_finding():
+    group, models = group_of(0.3 * A + 0.008 * B, 12), {"a": A, "b": B}
+    ours = group_pcm(group, Pcm(mixtures=True), models)
+    papers = group_pcm(group, Pcm(mixtures=True, winner="highest", test="rank_sum"), models)
+    values = papers.table.pivot(index="subject", columns="model", values="log_bf")
+    assert 0 < (values["a+b"] - values.a).mean() < 1
+    assert [t.summary.query("winner == 1").model.item() for t in (ours, papers)] == ["a", "a+b"]
+    expected = stats.mannwhitneyu(values["a+b"], values.a).pvalue
+    assert papers.summary.set_index("model").p["a"] == pytest.approx(expected, rel=0.05)
+    pd.testing.assert_frame_equal(ours.findings, papers.findings)
+
+
 def test_copied_voxels_add_no_effective_evidence():
     group = group_of(0.2 * A, 4, 8, 60)
     copied = {s: {"M1": replace(p["M1"], Y=p["M1"].Y.repeat(10, 1))} for s, p in group.items()}
@@ -284,6 +296,13 @@ def test_a_first_finger_effect_is_found_in_its_direction_only(subjects):
         assert (tables.findings.p > 0.5).all() != holds
         if subjects > 1:
             assert_allclose(tables.findings.p[:2], tables.tests.p)
+
+
+def test_the_ratio_of_sequence_to_finger_distances_is_the_planted_one():
+    G = np.diag([1.0] * 3 + [0.2] * 6)
+    ratio = contrasts_of(group_of(G, 4, 6, 1000, names=SEQUENCES)).ratio
+    assert ratio.ratio.mean() == pytest.approx(0.2, abs=0.02)
+    assert ratio.single_finger.mean() == pytest.approx(2, rel=0.05)
 
 
 def test_the_released_section_of_the_first_finger_is_still_drawn(tmp_path):

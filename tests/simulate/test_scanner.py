@@ -1,9 +1,11 @@
 from dataclasses import replace
 
+import nibabel as nib
 import numpy as np
 import pytest
 from scipy import ndimage, stats
 
+from repflow.cli import main
 from repflow.simulate.activity import Activity, Event, patterns_with, response
 from repflow.simulate.dataset import start_study
 from repflow.simulate.fingers import finger_moment, finger_weights
@@ -119,3 +121,24 @@ def test_a_subject_depends_on_the_seed_and_its_label_only(tmp_path):
     )
     bold = "sub-02_task-keys_run-01_bold.nii.gz"
     assert first == alone and first[bold] != other[bold]
+
+
+def test_the_signal_multiplies_the_response_and_leaves_the_noise(tmp_path, patch):
+    activity = [Activity(["a"], patch.voxels, np.full((1, len(patch.voxels)), 40.0))]
+
+    def bold(signal, planted):
+        folder = tmp_path / f"{signal}-{len(planted)}"
+        subject = next(start_study(folder, "demo", 1, 0, {}, signal))
+        subject.scan(replace(STILL, noise=1), "keys", 1, 6, [Event(0, 8, "a")], planted)
+        return nib.load(next(folder.rglob("*_bold.nii.gz"))).get_fdata()
+
+    none, half, whole = (bold(signal, activity) for signal in (0, 0.5, 1))
+    assert np.array_equal(none, bold(1, []))
+    assert (whole - none).max() > 100
+    np.testing.assert_allclose(half - none, (whole - none) / 2, atol=1)
+
+
+@pytest.mark.parametrize("signal", ["-1", "nan", "100"])
+def test_an_impossible_signal_is_refused(tmp_path, capsys, signal):
+    assert main(["simulate", "demo", str(tmp_path / "study"), f"--signal={signal}"]) == 2
+    assert "--signal" in capsys.readouterr().err

@@ -47,9 +47,11 @@ def finished(tmp_path_factory, repflow):
 
 
 def quicker(config):
-    """Without the maps and quality figures, which the demo already draws."""
+    """Without the maps and quality figures, which the demo draws, and PCM's automatic mixtures."""
     config["searchlight"] = {"enabled": False}
     config.setdefault("preprocess", {})["quality"] = False
+    if "pcm" in config:
+        config["pcm"]["mixtures"] = False
     if "positional" in config:
         config["positional"]["simulations"]["repeats"] = 5
     return config
@@ -61,6 +63,25 @@ def table(folder, name):
 
 def means(folder, name, rows, columns, value):
     return table(folder, name).pivot_table(value, rows, columns)
+
+
+def findings(folder, claim, analysis, task=None):
+    rows = table(folder, "findings").query("claim == @claim and analysis == @analysis")
+    return rows[rows.task == task] if task else rows
+
+
+def holding(folder, claim, analysis, task=None):
+    return findings(folder, claim, analysis, task).query("holds == 1")
+
+
+def assert_the_findings_point_to_fingers_and_sequences(folder, task):
+    """Three subjects pass no correction over seven regions for sure, so `p` is uncorrected."""
+    explains = findings(folder, "model_explains", "pcm", task).set_index(["model", "roi"])
+    assert (explains.p["first_finger"][PRIMARY] < 0.05).all()
+    assert (explains.holds["first_finger"][SECONDARY] == 0).all()
+    leading = findings(folder, "model_leads", "pcm", task).set_index("roi").model
+    assert leading[PRIMARY].str.startswith("first_finger").all()
+    assert leading[SECONDARY].str.endswith("sequence").all()
 
 
 def assert_valid_bids(folder):
@@ -91,6 +112,13 @@ def test_the_demo(finished):
     assert evidence.sequence.SMA > evidence.first_finger.SMA + 5
     winners = table(folder, "task-sequences_pcm_summary").query("winner == 1").set_index("roi")
     assert (winners.model["M1"], winners.model["SMA"]) == ("first_finger", "sequence")
+    leads = holding(folder, "model_leads", "pcm")
+    assert leads[["roi", "model"]].values.tolist() == [["M1", "first_finger"], ["SMA", "sequence"]]
+    named = table(folder, "task-sequences_pcm_summary").query("named_winner == 1")
+    assert named[["roi", "model"]].values.tolist() == leads[["roi", "model"]].values.tolist()
+    assert holding(folder, "first_finger_effect", "first_finger").roi.tolist() == ["M1"]
+    assert set(holding(folder, "patterns_differ", "distances").roi) == {"M1", "SMA"}
+    assert table(folder, "findings").query("roi == 'control' and holds == 1").empty
     distances = table(folder, "task-sequences_rdm").groupby("roi").distance.mean()
     assert abs(distances.control) < distances.M1 / 10
 
@@ -112,6 +140,9 @@ def test_yokois_first_experiment(finished):
     folder = finished("yokoi1")
     assert_valid_bids(folder)
     assert_fingers_and_sequences_win(means(folder, "task-active_pcm", "roi", "model", "log_bf"))
+    assert_the_findings_point_to_fingers_and_sequences(folder, "active")
+    effects = holding(folder, "first_finger_effect", "first_finger")
+    assert set(zip(effects.task, effects.roi, strict=True)) <= {("active", roi) for roi in PRIMARY}
 
     active, passive = (
         means(folder, f"task-{task}_first_finger", "roi", "contrast", "difference")
@@ -134,6 +165,7 @@ def test_yokois_second_experiment(finished):
     folder = finished("yokoi2")
     assert_valid_bids(folder)
     assert_fingers_and_sequences_win(means(folder, "task-sequences_pcm", "roi", "model", "log_bf"))
+    assert_the_findings_point_to_fingers_and_sequences(folder, "sequences")
 
 
 def test_the_positional_audit_tells_a_code_from_its_confounds(finished):
@@ -143,9 +175,11 @@ def test_the_positional_audit_tells_a_code_from_its_confounds(finished):
     assert verdicts.index[verdicts.verdict == "code_possible"].tolist() == ["tuned"]
     assert verdicts.verdict["adapting"] in ("uniform", "gain")
     assert verdicts.verdict["delayed"] == "timing"
+    differing = holding(folder, "patterns_differ", "distances")
+    assert set(differing.roi) >= {"tuned", "adapting", "delayed", "items"}
 
     measures = means(folder, "task-recall_positional", "roi", "measure", "value")
     assert (measures.position[["tuned", "adapting", "delayed"]] > 0.6).all()
     assert measures.position["items"] == pytest.approx(1 / 3, abs=0.15)
     assert (measures["item"] > 0.6).all()
-    assert len(list(folder.glob("out/figures/positional_simulations_*.png"))) == 8
+    assert len(list(folder.glob("out/figures/positional_simulations_*.png"))) == 12

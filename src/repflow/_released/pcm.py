@@ -16,7 +16,7 @@ from repflow.io.frames import write_frame
 from repflow.patterns.outcomes import Outcome
 from repflow.pcm.power import Plan, Recovery
 from repflow.pcm.sequences import Contrast
-from repflow.report.first_finger import _save
+from repflow.report.first_finger import _add_contrasts
 from repflow.report.power import draw_power
 from repflow.report.section import Section
 from repflow.stats import Result
@@ -50,4 +50,7 @@ def first_finger_section(
     section = Section(path, "First-finger effect")
     for sentence in findings.text:
         section.finding(sentence)
-    _save(section, table, tests_table, values.dropna(), tests_frame(results, _LABELS), findings)
+    _add_contrasts(
+        section, table, tests_table, values.dropna(), tests_frame(results, _LABELS), findings
+    )
+    section.save()

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,10 @@ from repflow.patterns.data import Patterns
 from repflow.patterns.evidence import gather_evidence
 from repflow.patterns.inference import model_leads
 from repflow.patterns.outcomes import LEAST_RUNS, Outcome, all_of, needs_runs, over_subjects
-from repflow.patterns.rdms import Rdms, square
+from repflow.patterns.rdms import Rdms, square, upper
 from repflow.patterns.sets import elements_of
-from repflow.pcm.sequences import contrast_pairs, first_finger_contrasts
-from repflow.stats import Result, bonferroni_by_key, paired_t
+from repflow.pcm.sequences import contrast_pairs, first_finger_contrasts, is_single_finger
+from repflow.stats import Result, bonferroni_by_key, mean_of_known, paired_t
 
 _LABELS = {
     **ROI_COLUMN,
@@ -36,10 +37,17 @@ _COLUMNS = {
     "different": "The mean crossnobis distance of the pairs with different first fingers",
     "difference": "different minus same",
 }
+_RATIO = {
+    **SUBJECT_COLUMN,
+    **ROI_COLUMN,
+    "single_finger": "The mean crossnobis distance between single fingers",
+    "multi_finger": "The mean crossnobis distance between multi-finger sequences",
+    "ratio": "multi_finger / single_finger; n/a unless the latter is positive",
+}
 _CLAIMS = {
     "finger_to_sequence": "a finger is closer to the sequences that start with it than to others",
     "between_sequences": "sequences that start with the same finger are closer than other pairs",
-    "first_finger_effect": "both contrasts show a first-finger effect",
+    "first_finger_effect": "there is a first-finger effect in both contrasts",
 }
 
 
@@ -49,6 +57,7 @@ class FirstFingerTables:
 
     table: pd.DataFrame
     tests: pd.DataFrame
+    ratio: pd.DataFrame
     findings: pd.DataFrame
 
 
@@ -83,13 +92,14 @@ def first_finger(
         raise InputError("`rdms` must be a dictionary by region, and `presses` one by condition.")
     typed = (elements_of(str(p)) if isinstance(p, str | int) else p for p in presses.values())
     presses = dict(zip(_arguments.labels("presses", list(presses)), typed, strict=True))
-    rows, asked = [], []
+    rows, ratios, asked = [], [], []
     tests: dict[str, dict[str, Result]] = defaultdict(dict)
     for roi, everything in rdms.items():
         own = _arguments.instance(f"rdms[{roi!r}]", everything, Rdms).select(list(presses))
         sequences = {name: presses[name] for name in own.conditions}
         if not sequences:
             raise InputError("`presses` names none of the conditions of `rdms`.")
+        ratios += [row | {"roi": roi} for row in _ratios(own, sequences)]
         outcomes, alone = {}, None
         if len(own.subjects) == 1 and patterns:
             alone = regions_of("patterns", patterns, own.subjects[0])[roi]
@@ -114,7 +124,27 @@ def first_finger(
         for roi, result in bonferroni_by_key(results).items()
     }
     findings = decide(questions(asked, circumstances or Circumstances()), task)
-    return FirstFingerTables(frame(rows, _COLUMNS), tests_frame(corrected, _LABELS), findings)
+    return FirstFingerTables(
+        frame(rows, _COLUMNS), tests_frame(corrected, _LABELS), frame(ratios, _RATIO), findings
+    )
+
+
+def _ratios(rdms: Rdms, sequences: Mapping[str, Sequence[str]]) -> list[dict[str, Any]]:
+    single = np.array([is_single_finger(presses) for presses in sequences.values()])
+    if min(single.sum(), (~single).sum()) < 2:
+        return []
+    means = (
+        mean_of_known(rdms.distances[:, upper(np.outer(s, s))], axis=-1) for s in (single, ~single)
+    )
+    return [
+        {
+            "subject": subject,
+            "single_finger": a,
+            "multi_finger": b,
+            "ratio": b / a if a > 0 else None,
+        }
+        for subject, a, b in zip(rdms.subjects, *means, strict=True)
+    ]
 
 
 def _within_subject(
@@ -123,10 +153,10 @@ def _within_subject(
     """A contrast of distances is a matrix's score: positive if the matrix beats its negative."""
     same, different = contrast_pairs(list(sequences.values()))[contrast]
     weights = square(different / different.sum() - same / same.sum())
-    used = weights.any(axis=0)
-    names = [name for name, is_used in zip(sequences, used, strict=True) if is_used]
+    used = np.flatnonzero(weights.any(axis=0))
+    names = np.array(list(sequences))[used].tolist()
     moment = (np.diag(weights.sum(axis=0)) - weights)[np.ix_(used, used)]
-    patterns = patterns.select(names)
+    patterns = patterns.select_rows(np.isin(patterns.condition, names))
     # Equal weights on whole runs keep the score at the contrast itself, whatever the counts.
     whole = np.flatnonzero((patterns.counts > 0).sum(axis=1) == len(names))
     if len(whole) < LEAST_RUNS:

@@ -152,7 +152,9 @@ def group_pcm(
         contests[roi] = Contest.of(effective, labels, options.run_effect, region.alone)
         measured = mean_moment(np.array([s.geometry for s in region.subjects.values()]), centred)
         rows["table"][roi] = list(results.likelihoods())
-        rows["summary"][roi] = list(results.summary())
+        rows["summary"][roi] = list(
+            results.summary(options.winner == "highest", options.test == "signed_rank")
+        )
         rows["parameters"][roi] = list(results.parameters(options.bootstrap))
         rows["moments"][roi] = results.moments([*options.models, *own], design.conditions, measured)
         if options.family:

@@ -29,7 +29,7 @@ def add_commands(commands: Any) -> None:
         metavar="X",
         type=float,
         default=1.0,
-        help="a factor on all planted responses; 0 is none; default: 1, far above real data",
+        help="a factor on all planted responses; 0 is none, and 0.35 about real; default: 1",
     )
     parser.set_defaults(command=_simulate)
 
@@ -46,9 +46,8 @@ def _simulate(arguments: argparse.Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     # Made out of sight, so that an interrupted study never passes for a whole one.
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as partial:
-        options = {} if arguments.signal == 1 else {"signal": arguments.signal}
         size = arguments.subjects, arguments.seed, arguments.full_size
-        study.simulate(Path(partial), *size, **options)
+        study.simulate(Path(partial), *size, signal=arguments.signal)
         for made in sorted(Path(partial).iterdir(), key=lambda path: path.name == "study.yaml"):
             shutil.move(made, folder / made.name)
     print(f"Simulated {arguments.study} in {shlex.quote(str(folder))}")

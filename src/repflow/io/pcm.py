@@ -38,7 +38,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         "log_bf_error": "Its standard error",
         "evidence": "Kass and Raftery's grade of that mean",
         "log_bf_ceiling": "The mean log Bayes factor against `ceiling_lower`",
-        "winner": "1 for the ROI's best model, else 0. More parameters need a lead of 1 to win",
+        "winner": "1 for the model that ranks first by `pcm.winner`, else 0. It is not tested",
         "log_bf_winner": "The mean log Bayes factor of the winner against this model, which the "
         "Wilcoxon test is about; with one subject, less 1 for each extra parameter",
         "evidence_winner": "Kass and Raftery's grade of that mean",

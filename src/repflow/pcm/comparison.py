@@ -115,12 +115,15 @@ class Comparison:
         hypothesis, and does not compete. This is a ranking and no test: noise has a winner too.
         `repflow.analyses.pcm.group_pcm` tests it.
         """
+        return self.best_within(POSITIVE if len(self.statistics) > 1 else TIE)
+
+    def best_within(self, margin: float) -> str | None:
+        """The simplest model whose mean `evidence` is within `margin` of the highest."""
         means = {
             name: self.evidence(name).mean()
             for name, model in self.models.items()
             if not isinstance(model, FreeModel)
         }
-        margin = POSITIVE if len(self.statistics) > 1 else TIE
         close = [name for name in means if means[name] > max(means.values()) - margin]
         return min(close, key=lambda m: (self._shape_parameters(m), -means[m]), default=None)
 

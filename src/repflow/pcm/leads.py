@@ -21,7 +21,7 @@ from repflow.pcm.statistics import (
     stacked,
 )
 
-#: A mixture that beats a part of it less clearly than this, one-sided, gives way to that part.
+#: A mixture that beats its best part less clearly than this, one-sided, gives way to it.
 _NEEDED_OF_A_MIXTURE = 0.025
 _EQUAL = Outcome(1.0, "equal fits")
 
@@ -43,14 +43,12 @@ def best_and_rivals(effective: Effective, centred: bool, beats: Beats) -> tuple[
     if not ranked:
         return ZERO, []
     best = ranked[0]
-    while simpler := [
-        name
-        for name in ranked
-        if name != best
-        and contains(models[best], models[name], centred)
-        and not beats(best, name).p < _NEEDED_OF_A_MIXTURE
-    ]:
-        best = simpler[0]
+    while True:
+        parts = (n for n in ranked if n != best and contains(models[best], models[n], centred))
+        part = next(parts, None)
+        if part is None or beats(best, part).p < _NEEDED_OF_A_MIXTURE:
+            break
+        best = part
     return best, [n for n in ranked if n != best and not contains(models[n], models[best], centred)]
 
 

@@ -13,7 +13,7 @@ from repflow.pcm.effective import Effective
 from repflow.pcm.family import component_evidence
 from repflow.pcm.fit import Fit, fit_group, fit_individual
 from repflow.pcm.models import CorrelationModel, FixedModel, ParametricModel
-from repflow.stats import one_sample_t, wilcoxon
+from repflow.stats import one_sample_t, rank_sum, wilcoxon
 
 Rows = Iterator[dict[str, Any]]
 
@@ -38,7 +38,7 @@ class Results:
     def likelihoods(self) -> Rows:
         comparison = self.comparison
         for name, fit in comparison.fits.items():
-            columns = {
+            columns: dict[str, Any] = {
                 "log_likelihood": fit.log_likelihood,
                 "log_bf": comparison.log_bf(name),
                 "scale": fit.scale,
@@ -61,8 +61,10 @@ class Results:
                 columns["converged"] = columns["converged"] & fits[0].converged & fits[1].converged
             yield from self._by_subject({"model": name}, columns)
 
-    def summary(self) -> Rows:
-        comparison, winner = self.comparison, self.comparison.winner
+    def summary(self, highest: bool = False, paired: bool = True) -> Rows:
+        """`highest` drops the winner's margin for simplicity; `paired` is about Wilcoxon's test."""
+        comparison = self.comparison
+        winner = comparison.best_within(TIE) if highest else comparison.winner
         signal = comparison.signal
         for name in comparison.fits:
             mean = one_sample_t(comparison.log_bf(name))
@@ -85,7 +87,9 @@ class Results:
                 lead = comparison.evidence(winner) - comparison.evidence(name)
                 # A mixture that drops a component differs from the other only by the scale's prior.
                 tied = (np.abs(lead) < TIE) | comparison.predict_alike(winner, name)
-                row |= wilcoxon(np.where(tied, 0, lead)).row()
+                lead_or_tie, own = np.where(tied, 0, lead), comparison.evidence(name)
+                row |= (wilcoxon(lead_or_tie) if paired else rank_sum(own + lead_or_tie, own)).row()
+                row["n"] = len(self.subjects)
                 row |= {"log_bf_winner": lead.mean(), "evidence_winner": grade(lead.mean())}
             yield row
 

@@ -20,13 +20,25 @@ _MEANINGS = {
 }
 
 
-def draw_first_finger(path: Path, table: Path, tests: Path, findings: Path) -> None:
+def draw_first_finger(path: Path, table: Path, tests: Path, ratio: Path, findings: Path) -> None:
     """Save the section from the tables of the analysis."""
-    frames = (read_frame(each) for each in (table, tests, findings))
-    _save(Section(path, "First-finger effect"), table, tests, *frames)
+    section = Section(path, "First-finger effect")
+    _add_contrasts(section, table, tests, *(read_frame(each) for each in (table, tests, findings)))
+    section.table(
+        (
+            {"ROI": roi, "Single fingers": own.single_finger.mean()}
+            | {"Sequences": own.multi_finger.mean(), "Ratio, %": 100 * own.ratio.mean()}
+            | {"Its SD": 100 * own.ratio.std()}
+            for roi, own in read_frame(ratio).groupby("roi", sort=False)
+        ),
+        "Mean distances between single fingers and between multi-finger sequences, and the "
+        "subjects' ratios of the two. A ratio means little where single fingers hardly differ.",
+        ratio,
+    )
+    section.save()
 
 
-def _save(
+def _add_contrasts(
     section: Section,
     table: Path,
     tests_table: Path,
@@ -36,7 +48,6 @@ def _save(
 ) -> None:
     if values.empty:
         section.note("No ROI has the pairs of conditions that the contrasts need.")
-        section.save()
         return
     section.answers(findings)
     effects = {
@@ -79,4 +90,3 @@ def _save(
         + " (Yokoi et al., 2018). Holm's method corrected for the number of ROIs.",
         [YOKOI],
     )
-    section.save()

@@ -132,7 +132,7 @@ class PcmSection(Section):
         regions = [roi for roi in self.regions if LOWER in self.log_bf[roi]]
         named = [name for name, model in self.settings.models.items() if model.first_finger]
         chosen = {name: dict.fromkeys(regions, name) for name in named}
-        chosen["Best model, where named"] = {r: m for r, m in self.winners.items() if r in regions}
+        chosen["Best model"] = {r: m for r, m in self.winners.items() if r in regions}
         gaps = {
             title: {roi: self.log_bf[roi][LOWER] - self.log_bf[roi][m] for roi, m in names.items()}
             for title, names in chosen.items()
@@ -143,7 +143,8 @@ class PcmSection(Section):
                 "ceiling",
                 bars_figure(gaps, regions, "Lower ceiling − model\n(log Bayes factor)", []),
                 "How far a model falls short of the lower noise ceiling. At zero or below, it "
-                f"predicts a subject as well as the other subjects' data do. {BARS}",
+                "predicts a subject as well as the other subjects' data do. An ROI in which no "
+                f"model is named the best has no bar for it. {BARS}",
                 self.tables["table"],
             )
 
@@ -191,12 +192,16 @@ class PcmSection(Section):
                     "Log BF": row["log_bf"],
                     "Standard error": row["log_bf_error"],
                     "From lower ceiling": row["log_bf_ceiling"],
+                    "Behind the first": row["log_bf_winner"],
+                    "Wilcoxon p": row["p"],
                 }
                 for row in self.summary[self.summary.roi.isin(self.regions)].to_dict("records")
                 if (won := row["model"] == self.winners.get(row["roi"])) or row["model"] in shown
             ),
-            "Mean log Bayes factors against `zero`. The last three columns count all voxels as "
-            "independent, as published analyses do.",
+            "Mean log Bayes factors against `zero`. From `Log BF` on, the columns follow published "
+            "practice and are no findings: all voxels count as independent, and an uncorrected "
+            f"{self.settings.test.replace('_', '-')} test compares each model with the one that "
+            "ranks first.",
             self.tables["summary"],
         )
         kind = "group" if self.is_group else "individual"

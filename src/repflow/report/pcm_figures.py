@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ from repflow.report.style import COLOURS, GREY, panels
 
 _BAND = {"color": "#BBBBBB", "alpha": 0.45, "linewidth": 0, "zorder": 0}
 _REFERENCE_BAND = _BAND | {"color": COLOURS[4], "alpha": 0.35, "linewidth": 0.8}
-_CEILINGS = {"Lower ceiling": "--", "Upper ceiling": "-"}
+_CEILINGS: dict[str, Literal["--", "-"]] = {"Lower ceiling": "--", "Upper ceiling": "-"}
 _MOST_TICKS = 20
 
 

@@ -62,7 +62,8 @@ def power_summary(recoveries: Mapping[Plan, Recovery], similarity: Array) -> Ite
 
 
 def _title(plan: Plan) -> str:
-    return f"{plan.subjects} subjects, {plan.runs} runs, signal {plan.signal:g}"
+    group = f"{plan.subjects} subjects" if plan.subjects > 1 else "1 subject"
+    return f"{group}, {plan.runs} runs, signal {plan.signal:g}"
 
 
 def _shown(recovery: Recovery) -> dict[str, Array]:

@@ -131,6 +131,16 @@ class Pcm(Section):
         description="The noise of the estimates is `independent` and equal, or has the covariance "
         "that the `first_level` gives them.",
     )
+    winner: Literal["simplest", "highest"] = Field(
+        "simplest",
+        description="The summary's `winner` is the `simplest` model within 1 of the highest mean "
+        "log Bayes factor, or the `highest`, as in Yokoi et al. (2018). No finding changes.",
+    )
+    test: Literal["signed_rank", "rank_sum"] = Field(
+        "signed_rank",
+        description="Wilcoxon's test of each model against that winner: paired, or the unpaired "
+        "one that Yokoi et al. (2018) name. No finding changes.",
+    )
     bootstrap: int = Field(
         1000,
         ge=0,
