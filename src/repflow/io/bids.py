@@ -1,6 +1,8 @@
 """BIDS names, and the inheritance of sidecars and events."""
 
+import json
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,26 +11,29 @@ from typing import Any
 from repflow.errors import InputError, listed
 from repflow.io.text import read_json
 from repflow.ordering import natural_order
+from repflow.resources import package_folder
 
+
+def _entity_rules() -> list[tuple[str, str, bool]]:
+    """Each entity's name, its key in file names, and whether it is a number, as pybids has them.
+
+    They are read from its files, since importing it would slow every job.
+    """
+    folder, rules = package_folder("bids") / "layout/config", []
+    spelt_out = {"res": "resolution", "desc": "description"}
+    for config in ("bids.json", "derivatives.json"):
+        for entity in json.loads((folder / config).read_bytes())["entities"]:
+            if found := re.search(r"([a-z]+)-\((\\d|\[0-9\])?", entity["pattern"]):
+                name = spelt_out.get(entity["name"], entity["name"])
+                rules.append((name, found[1], bool(found[2])))
+    return rules
+
+
+_RULES = _entity_rules()
 NIFTI = (".nii.gz", ".nii")
-#: The entities of MRI files: long name to the key in file names.
-ENTITIES = {
-    "subject": "sub",
-    "session": "ses",
-    "task": "task",
-    "acquisition": "acq",
-    "ceagent": "ce",
-    "reconstruction": "rec",
-    "direction": "dir",
-    "run": "run",
-    "echo": "echo",
-    "part": "part",
-    "chunk": "chunk",
-    "space": "space",
-    "resolution": "res",
-    "description": "desc",
-}
-_INDEXES = ("run", "echo", "chunk", "flip", "inv")
+#: The entities: long name to the key in file names.
+ENTITIES = {name: key for name, key, _ in _RULES}
+_INDEXES = {key for _, key, is_number in _RULES if is_number}
 
 
 def entity_value(key: str, value: str) -> str:
