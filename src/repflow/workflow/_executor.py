@@ -218,11 +218,9 @@ class SlurmExecutor(plugin.Executor):
         asking = SimpleNamespace(threads=request.cpus, resources=ResourceList(fromdict=resources))
         plugin.validate_slurm_extra(asking)
         self.slurm_logdir.mkdir(parents=True, exist_ok=True)
-        # sbatch reads % and \ in this path as codes, so it leaves out the user's folders.
-        log = os.path.relpath(self._log(flight).resolve(), self.workflow.workdir_init)
         options = {
             "run_uuid": self.run_uuid,
-            "slurm_logfile": log.replace("%", "%%"),
+            "slurm_logfile": _as_pattern(self._log(flight)),
             "comment_str": flight.tag,
             "account": f"-A {shlex.quote(account)}" if account else "",
             "partition": f"-p {shlex.quote(partition)}" if partition else "",
@@ -395,6 +393,12 @@ def _account(step: Any) -> str | None:
     """The first, if the resource names several."""
     names = str(step.resources.get("slurm_account") or "").replace(",", " ").split()
     return names[0] if names else None
+
+
+def _as_pattern(path: Path) -> str:
+    """sbatch reads % in a log's path as a code, unless the path has a backslash."""
+    text = str(path.absolute())
+    return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
 
 
 def _patiently(action: Callable[[], None], seconds: float) -> None:
