@@ -37,10 +37,7 @@ bench: install
 lock: | $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--group dev pyproject.toml --output-file requirements.lock
-	{ printf '%s\n' '# Written by `make lock`.' 'channels: [conda-forge, nodefaults]' \
-		'dependencies:' '  - python=3.11' '  - pip' '  - pip:'; \
-		$(UV) pip compile --quiet --python-version 3.11 --no-header --no-annotate \
-		--constraint requirements.lock pyproject.toml | sed 's/^/      - /'; } > envs/repflow.yaml
+	envs/write $(UV)
 
 # After a change to the settings.
 docs: install

@@ -77,6 +77,7 @@ def running() -> Iterator[Job]:
         (STATE / "staging").mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(dir=STATE / "staging"))
         try:
+            provenance._check_pinned_freesurfer()
             job = Job(snakemake, staging)
             for output in snakemake.output:
                 (staging / output).parent.mkdir(parents=True, exist_ok=True)

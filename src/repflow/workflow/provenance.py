@@ -1,11 +1,15 @@
 """What each output's sidecar says of its making, and the chain that sidecars form."""
 
 import json
+import os
+import re
+import subprocess
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from repflow.errors import InputError
 from repflow.inputs.references import OUTPUT
 from repflow.io.text import sidecar_path
 
@@ -32,7 +36,34 @@ _LIBRARIES = {
 def versions(modules: Iterable[str]) -> dict[str, str]:
     """The versions of those libraries that are among the modules a job has loaded."""
     loaded = set(modules)
-    return {name: metadata.version(name) for module, name in _LIBRARIES.items() if module in loaded}
+    found = {
+        name: metadata.version(name) for module, name in _LIBRARIES.items() if module in loaded
+    }
+    if "nipype.interfaces.freesurfer" in loaded:
+        found["freesurfer"] = _freesurfer_version()
+    if "nipype.interfaces.workbench.base" in loaded:
+        said = subprocess.run(["wb_command", "-version"], capture_output=True, text=True).stdout
+        found["workbench"] = _version_in(said)
+    return found
+
+
+def _version_in(text: str) -> str:
+    return found[0] if (found := re.search(r"\d+\.\d+\.\d+", text)) else "unknown"
+
+
+def _freesurfer_version() -> str:
+    stamp = Path(os.environ.get("FREESURFER_HOME", ""), "build-stamp.txt")
+    return _version_in(stamp.read_text(errors="replace") if stamp.is_file() else "")
+
+
+def _check_pinned_freesurfer() -> None:
+    """conda cannot install FreeSurfer, so its environment names the version to be found."""
+    pinned = os.environ.get("REPFLOW_FREESURFER")
+    if pinned and pinned != (found := _freesurfer_version()):
+        raise InputError(
+            f"envs/freesurfer.yaml pins FreeSurfer {pinned}, but the one in FREESURFER_HOME is "
+            f"{found}. Load that version, or run without --sdm conda."
+        )
 
 
 def read_provenance(path: Path) -> dict[str, Any] | None:
