@@ -19,3 +19,10 @@ pcm:
   models:
     first_finger: {first_finger: measured}
     sequence: {sequence: true}
+
+rsa:
+  conditions: [135, 153, 315, 351, 513, 531]
+  models:
+    first_finger: {G: models/first_finger.tsv}
+
+searchlight: {rsa: true}

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from repflow.simulate import fingers
-from repflow.simulate.dataset import start_study
+from repflow.simulate.dataset import start_study, write_rows
 from repflow.simulate.head import Patch
 from repflow.simulate.scanner import Protocol
 
@@ -24,6 +24,7 @@ def simulate(
     grain = 1.3 * protocol.voxel_mm[0]
     regions = {name: Patch.around(centre, RADIUS_MM) for name, centre in CENTRES.items()}
     volumes = TRIALS.volumes(CONDITIONS, protocol.tr)
+    _write_model(folder / "models/first_finger.tsv")
     for subject in start_study(folder, "demo", subjects or SUBJECTS, seed, regions, signal):
         rng = subject.rng("patterns")
         activity = [
@@ -33,3 +34,9 @@ def simulate(
         for run in range(1, RUNS + 1):
             events = TRIALS.shuffled(CONDITIONS, subject.rng("trials", run))
             subject.scan(protocol, "sequences", run, volumes, events, activity)
+
+
+def _write_model(path: Path) -> None:
+    """The config's table of G: 1 where two sequences start with the same finger."""
+    names = fingers.ORDERS_OF_135
+    write_rows(path, [{"condition": a} | {b: int(a[0] == b[0]) for b in names} for a in names])
