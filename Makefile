@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench lock docs
+.PHONY: install demo test test-slow test-all lint bench lock docs
 
 install: .venv/installed
 
@@ -21,8 +21,16 @@ demo: install
 	$(BIN)/repflow run results/demo-data/bids results/demo --config results/demo-data/study.yaml
 
 # Three workers keep two cores busy while some tests wait for a cluster or a lone job.
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15
+
 test: install
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 15
+	$(PYTEST) --tier quick
+
+test-slow: install
+	$(PYTEST) --tier slow
+
+test-all: install
+	$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -39,6 +47,7 @@ lock: | $(UV)
 		--group dev pyproject.toml --output-file requirements.lock
 	envs/write $(UV)
 
-# After a change to the settings.
+# The page of options from the settings, and then the site, in site/.
 docs: install
 	$(BIN)/python -m repflow.settings.reference
+	$(BIN)/mkdocs build --strict

@@ -12,10 +12,27 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 CACHE = Path(__file__).parents[1] / ".pytest_cache"
 os.environ.setdefault("NUMBA_CACHE_DIR", str(CACHE / "numba"))
 os.environ.setdefault("MPLCONFIGDIR", str(CACHE / "matplotlib"))
+os.environ.setdefault("REPFLOW_CACHE", str(CACHE / "repflow"))
 
 
-def pytest_collection_modifyitems(items):
+# The quick tier still runs the whole workflow once, from raw images to the report.
+QUICK_WORKFLOW = "test_whole_workflow.py"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--tier", choices=["quick", "slow"], help="run only these tests")
+
+
+def tier_of(item):
+    marked = item.get_closest_marker("workflow") or item.get_closest_marker("slow")
+    return "slow" if marked and item.path.name != QUICK_WORKFLOW else "quick"
+
+
+def pytest_collection_modifyitems(config, items):
     """Files that run workflows go first, so that the quick ones fill the gaps at the end."""
+    if tier := config.getoption("tier"):
+        config.hook.pytest_deselected(items=[item for item in items if tier_of(item) != tier])
+        items[:] = [item for item in items if tier_of(item) == tier]
     slow = {item.path for item in items if item.get_closest_marker("workflow")}
     items.sort(key=lambda item: (item.path not in slow, item.path.parent.name != "simulate"))
 

@@ -78,6 +78,7 @@ def read_frame(
 
 def _read(path: Path, text: set[str] | None) -> pd.DataFrame:
     sidecar = read_json(sidecar_path(path)) if sidecar_path(path).exists() else {}
+    sidecar |= sidecar.get("EntityColumns", {})
     described = {n: v for n, v in sidecar.items() if isinstance(v, dict) and "Description" in v}
     if text is None:
         text = {name for name, entry in described.items() if entry.get("Format") == "string"}

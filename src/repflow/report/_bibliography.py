@@ -7,7 +7,9 @@ from collections.abc import Iterable
 
 _WORK = re.compile(
     r"(?P<author>.+?) \((?P<year>\d{4})\)\. (?P<title>.+[.?]) "
-    r"(?P<journal>[^.?]+?),? (?P<volume>\d+)(?:\((?P<number>\w+)\))?[:,] ?(?P<pages>[\w–-]+)\.?"
+    r"(?P<journal>[^.?:]+?)"
+    r"(?:,? (?P<volume>\d+)(?:\((?P<number>\w+)\))?[:,] ?(?P<pages>[\w–-]+))?"
+    r"(?:\. doi:(?P<doi>\S+))?\."
 )
 
 
@@ -22,6 +24,7 @@ def bibtex(works: Iterable[str]) -> str:
         if parts:
             fields["author"] = _authors(fields["author"])
             fields["title"] = "{" + fields["title"].removesuffix(".") + "}"
+        if "pages" in fields:
             fields["pages"] = re.sub("[–-]", "--", fields["pages"])
         plain = unicodedata.normalize("NFKD", work).encode("ascii", "ignore").decode()
         key = "".join([*re.findall("[A-Za-z]+", plain)[:1], *re.findall(r"\d{4}", plain)[:1]])

@@ -25,9 +25,9 @@ def answers(findings: pd.DataFrame | None, sections: list[dict[str, Any]]) -> li
     """All findings. Each section's `answers` become its own among them."""
     rows = [] if findings is None else findings.astype(object).to_dict("records")
     by_key = defaultdict(list)
-    for row in rows:
+    for number, row in enumerate(rows):
         row.update({name: None for name, value in row.items() if pd.isna(value)})
-        row.update(state=_STATES[row["holds"]], section="findings")
+        row.update(state=_STATES[row["holds"]], section="findings", number=number)
         by_key[tuple(row[name] for name in FINDING_KEYS)].append(row)
     for section in sections:
         keys = dict.fromkeys(map(tuple, section.get("answers", ())))

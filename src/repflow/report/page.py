@@ -17,7 +17,7 @@ from repflow.io.text import read_json, write_text
 from repflow.ordering import natural_order
 from repflow.report import _glance
 from repflow.report._bibliography import bibtex
-from repflow.report.audit import Audit, rule_graph
+from repflow.report.audit import Audit, walkable_graph
 from repflow.report.section import DOTS_PER_INCH
 
 #: With more subjects, their own figures load from `figures/` when opened, to keep the page light.
@@ -69,7 +69,7 @@ def write_page(
         references=references,
         bibliography=path.with_suffix(".bib").name,
         audit=audit,
-        graph=rule_graph(audit),
+        graph=walkable_graph(audit),
         config=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
     )
     write_text(path, page)

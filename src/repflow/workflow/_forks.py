@@ -23,7 +23,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-#: Set it to 0 for a new interpreter for each job, as on a cluster.
+#: Set it to 0 for a new interpreter for each job.
 SWITCH = "REPFLOW_FORK"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # What a library imports only at its first use, and then in every job.
