@@ -98,7 +98,7 @@ def test_labelled_models_are_matched_by_name_and_bare_ones_draw_a_warning():
     labelled = {
         name: pd.DataFrame(model).iloc[order, order[::-1]] for name, model in MODELS.items()
     }
-    backwards = {s: own["M1"].select_rows(np.arange(64)[::-1]) for s, own in data.items()}
+    backwards = [own["M1"].select_rows(np.arange(64)[::-1]) for own in data.values()]
     np.testing.assert_allclose(analyse_rsa(RSA, backwards, labelled).findings.p, plain.findings.p)
     with pytest.warns(InputWarning, match="has no labels"):
         analyse_rsa(RSA, backwards, MODELS)

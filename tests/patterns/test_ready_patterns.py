@@ -106,6 +106,16 @@ def test_exclude_runs_names_runs_of_ready_patterns(tmp_path):
     assert len(problems) == 1 and "sub-01.npz has the runs 10" in problems[0]
 
 
+def test_copied_runs_are_named_also_after_saving_them_otherwise(tmp_path):
+    first, second = np.random.default_rng(0).normal(size=(2, 6, 40))
+    save(tmp_path, Y=first)
+    save(tmp_path, "sub-02.npz", Y=second)
+    assert not survey(tmp_path)[1]
+    save(tmp_path, "sub-02.npz", Y=np.vstack([second[:3], first[2::-1]]).astype(np.float32))
+    (warning,) = survey(tmp_path)[1]
+    assert "the same values: sub-01_run-1 = sub-02_run-2." in warning
+
+
 def test_the_survey_lists_every_problem_at_once(tmp_path):
     for name in ("sub-01", "sub-01_roi-all", "subject_2"):
         save(tmp_path, f"{name}.npz")

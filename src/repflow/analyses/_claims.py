@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from repflow import _arguments as check
 from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import Question
 from repflow.errors import InputError
@@ -35,7 +34,8 @@ class Asked:
 
 def questions(asked: Sequence[Asked], circumstances: Circumstances) -> list[Question]:
     """In the same order, with caveats, and corrected together where rearrangements are shared."""
-    families, outcomes = defaultdict(list), {}
+    families = defaultdict(list)
+    outcomes: dict[int, Outcome] = {}
     for index, each in enumerate(asked):
         families[each.words["analysis"], each.words["claim"]].append(index)
     for family in families.values():
@@ -65,9 +65,18 @@ def region(roi: str) -> str:
     return "the region 'all'" if roi == ALL else roi
 
 
+def labels_in(name: str, subjects: Subjects) -> dict[str, Any]:
+    """Each subject's label, and its key in the argument `name`. A list is numbered from 1."""
+    if isinstance(subjects, list | tuple) and subjects:
+        return {str(index + 1): index for index in range(len(subjects))}
+    if not isinstance(subjects, Mapping) or not subjects:
+        raise InputError(f"`{name}` must map each subject's label to its patterns by ROI.")
+    return {str(key): key for key in subjects}
+
+
 def regions_of(name: str, subjects: Subjects, subject: str) -> Mapping[str, Patterns]:
     """One subject's patterns by ROI, from the argument `name`."""
-    own = subjects[subject]
+    own = subjects[labels_in(name, subjects)[subject]]
     regions = own if isinstance(own, Mapping) else {ALL: own}
     return {
         str(roi): usable(f"{name}[{subject!r}][{roi!r}]", patterns)
@@ -77,9 +86,6 @@ def regions_of(name: str, subjects: Subjects, subject: str) -> Mapping[str, Patt
 
 def each_region(subjects: Subjects) -> Iterator[tuple[str, str, Patterns]]:
     """Each subject, ROI and patterns, with one subject in memory at a time."""
-    if not isinstance(subjects, Mapping) or not subjects:
-        raise InputError("`subjects` must map each subject's label to its patterns by ROI.")
-    for subject in subjects:
-        check.instance("a label in `subjects`", subject, str)
+    for subject in labels_in("subjects", subjects):
         for roi, patterns in regions_of("subjects", subjects, subject).items():
             yield subject, roi, patterns

@@ -1,6 +1,6 @@
 """The distances and patterns of one task, measured against those of another."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -13,6 +13,7 @@ from repflow.analyses._claims import (
     SET_COLUMN,
     Asked,
     Subjects,
+    labels_in,
     questions,
     regions_of,
     sentences,
@@ -78,11 +79,10 @@ def analyse_tasks(
     check.instance("tasks", tasks, CompareTasks)
     check.instance("settings", settings, Distances)
     circumstances = check.instance("circumstances", circumstances or Circumstances(), Circumstances)
-    if not isinstance(reference, Mapping) or not isinstance(other, Mapping):
-        raise InputError("`reference` and `other` must map subjects' labels to patterns by ROI.")
+    did_both = labels_in("other", other)
     rows: list[dict[str, Any]] = []
     conditions: set[str] = set()
-    for subject in [label for label in reference if label in list(other)]:
+    for subject in [label for label in labels_in("reference", reference) if label in did_both]:
         others = regions_of("other", other, subject)
         for roi, patterns in regions_of("reference", reference, subject).items():
             conditions.update(patterns.conditions)

@@ -1,11 +1,14 @@
 """Ready-made patterns, and whether a study's design allows its distance analyses."""
 
+import hashlib
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from repflow.errors import InputError, InputWarning, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
@@ -17,10 +20,11 @@ from repflow.io.ready_patterns import (
     subject_and_roi,
 )
 from repflow.ordering import natural_order
-from repflow.patterns.data import ordered
+from repflow.patterns.data import Patterns, labels_as_text, ordered
 from repflow.patterns.sets import condition_sets
 
 READY_TASK = "patterns"
+_FEWEST_VALUES = 20  # with fewer distinct ones, runs can agree by chance
 
 
 def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
@@ -73,13 +77,25 @@ def _find_ready(survey: StudySurvey) -> dict[str, Any]:
     chosen = _chosen(survey, ordered(files))
     rois = ordered(roi for subject in chosen for roi in files[subject])
     excluded = _excluded_runs(survey, files)
+    runs_by_content: dict[tuple[str, bytes], list[str]] = {}
     for subject in chosen:
         conditions: set[str] = set()
-        for path in files[subject].values():
+        for roi, path in files[subject].items():
             with survey.checking():
-                conditions.update(_conditions_in(path, excluded.get(subject, [])))
+                patterns = _checked_patterns(path, excluded.get(subject, []))
+                conditions.update(patterns.conditions)
+                for run, content in _contents(patterns):
+                    runs_by_content.setdefault((roi, content), []).append(
+                        f"sub-{subject}_run-{run}"
+                    )
         if conditions:
             survey.subjects[subject] = {READY_TASK: sorted(conditions, key=natural_order)}
+    if copies := dict.fromkeys(" = ".join(own) for own in runs_by_content.values() if own[1:]):
+        warn(
+            f"These runs hold the same values: {listed(copies)}. Distances and tests take runs and "
+            "subjects to be independent, so copies give false results. Mend the files, or leave "
+            "the copies out with exclude.runs or exclude.subjects."
+        )
     for roi in rois:
         if absent := [f"sub-{subject}" for subject in chosen if roi not in files[subject]]:
             warn(f"The ROI {roi} is analysed without {listed(absent, most=50)}: they have no file.")
@@ -128,7 +144,7 @@ def _chosen(survey: StudySurvey, present: tuple[str, ...]) -> list[str]:
     return chosen
 
 
-def _conditions_in(path: Path, without: list[str]) -> tuple[str, ...]:
+def _checked_patterns(path: Path, without: list[str]) -> Patterns:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # the job that reads the file gives these
         patterns = read_ready_patterns(path, without)
@@ -138,7 +154,15 @@ def _conditions_in(path: Path, without: list[str]) -> tuple[str, ...]:
             f"{listed(patterns.conditions)}. Cross-validated distances need two conditions that "
             "are each in two runs. Check those labels, or exclude the subject."
         )
-    return patterns.conditions
+    return patterns
+
+
+def _contents(patterns: Patterns) -> Iterator[tuple[str, bytes]]:
+    """What tells each run from any other, whatever its rows' order and its saved precision."""
+    for index, run in enumerate(labels_as_text(patterns.runs).tolist()):
+        values = np.sort(patterns.Y[patterns.run_index == index].astype(np.float32), axis=None)
+        if len(np.unique(values)) >= _FEWEST_VALUES:
+            yield run, hashlib.sha256(values.tobytes()).digest()
 
 
 def _all_conditions(survey: StudySurvey) -> tuple[str, ...]:

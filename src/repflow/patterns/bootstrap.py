@@ -70,8 +70,8 @@ def resample_fit(rdms: Array, model: Array | None) -> Resampled:
 
     A condition that is drawn twice counts twice, but is not paired with itself.
     """
-    has_pair = square(np.isfinite(rdms).any(axis=0)).any(axis=0)
     known = np.isfinite(rdms).astype(float)
+    has_pair = square(known.sum(axis=0)).sum(axis=0) > 0
     data = np.nan_to_num(rdms)
     terms = [known, data]
     if model is not None:

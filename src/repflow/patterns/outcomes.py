@@ -189,7 +189,7 @@ def sign_changes(runs: int, most: int = _MOST_SIGN_CHANGES) -> Array:
     else:
         flipped = np.random.default_rng(0).integers(2, size=(most, runs))
         flipped[0] = 0
-    return 1.0 - 2 * flipped
+    return np.where(flipped, -1.0, 1.0)
 
 
 @lru_cache(maxsize=8)
