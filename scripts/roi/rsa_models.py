@@ -1,5 +1,7 @@
 """How well each model's RDM matches each subject's, with noise ceilings and findings."""
 
+from typing import Any
+
 import pandas as pd
 
 from repflow.analyses.circumstances import circumstances_of
@@ -10,6 +12,13 @@ from repflow.io.patterns import SavedPatterns
 from repflow.settings.patterns import Rsa
 from repflow.workflow.job import running
 
+
+def labelled(model: Any, conditions: list[str]) -> Any:
+    if isinstance(model, dict):
+        return {name: labelled(own, conditions) for name, own in model.items()}
+    return pd.DataFrame(model, conditions, conditions)
+
+
 with running() as job:
     assert job.settings.rsa
     conditions = job.given["conditions"]
@@ -17,7 +26,7 @@ with running() as job:
     results = analyse_rsa(
         Rsa(methods=job.settings.rsa.methods, conditions=conditions),
         SavedPatterns(job.given["subjects"], job.input.patterns),
-        {name: pd.DataFrame(rdm, conditions, conditions) for name, rdm in models.items()},
+        labelled(models, conditions),
         job.wildcards.task,
         circumstances_of(job.given, map(read_frame, job.input.regions)),
     )

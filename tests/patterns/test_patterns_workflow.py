@@ -115,8 +115,11 @@ glm: {noise: ols}
 searchlight: {enabled: false}
 distances: {sets: {digits: [135, 01], words: [NA, "left/ä <b>$x$"]}}
 compare_tasks: {reference: keys, other: touch}
+rsa: {models: {apart: {same: trial_type}, own: {G: "own-{subject}.tsv"}}}
 """
     bids, config = small_study.make_study(folder, config=config)
+    for subject, shared in (("01", 0.5), ("02", -0.5)):
+        small_study.write_model(folder / f"own-{subject}.tsv", shared)
     for subject, run in np.ndindex(2, 3):
         bold = small_study.add_run(bids, f"0{subject + 1}", run + 1, task="touch")
         events = bold.with_name(bold.name.replace("bold.nii.gz", "events.tsv"))
@@ -147,6 +150,15 @@ def test_tasks_are_compared_on_the_conditions_that_both_have(two_tasks):
     assert (compared.correlation > 0.3).all()
     asked = read(two_tasks / "group/findings.tsv").query("analysis == 'tasks'")
     assert set(asked.claim) == {"patterns_match", "distances_change", "share_greater"}
+
+
+def test_each_subject_is_compared_with_its_own_model(two_tasks):
+    table = read(two_tasks / "group/task-keys_rsa.tsv").query("method == 'correlation'")
+    rdms = read(two_tasks / "group/task-keys_rdm.tsv")
+    names = small_study.CONDITIONS
+    paired = rdms.condition_a.map(names.index) // 2 == rdms.condition_b.map(names.index) // 2
+    apart = [-own.distance.corr(paired[own.index]) for _, own in rdms.groupby("subject")]
+    np.testing.assert_allclose(table.query("model == 'own'").similarity, [apart[0], -apart[1]])
 
 
 def test_activity_is_the_mean_signal_change_of_a_set(two_tasks):

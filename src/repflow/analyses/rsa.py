@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from repflow.analyses._claims import (
     Gathered,
     Subjects,
     each_region,
+    labels_in,
     questions,
     region,
     sentences,
@@ -40,10 +42,14 @@ from repflow.patterns.inference import (
 )
 from repflow.patterns.outcomes import all_of
 from repflow.patterns.rdms import Rdms, gather_rdms, predicted_rdm, square
-from repflow.patterns.rsa import CEILINGS, ZERO, compare_models, model_tests
+from repflow.patterns.rsa import CEILINGS, ZERO, Method, compare_models, model_tests, similarity
 from repflow.patterns.sets import ALL
 from repflow.settings.patterns import Rsa
 
+#: By model and subject, (pairs,).
+Predictions = Mapping[str, Mapping[str, Array]]
+
+_TOO_ALIKE = 0.95
 _KEYS = {
     **ROI_COLUMN,
     "method": "The measure of similarity, from rsa.methods",
@@ -90,7 +96,7 @@ def analyse_rsa(
     models : mapping of name to (conditions, conditions)
         An RDM of squared distances if the diagonal is zero, and otherwise a second moment. A
         DataFrame is matched to the conditions by its labels; anything else has their natural
-        order (2 before 10).
+        order (2 before 10). A model may also map each subject's label to its own matrix.
     task : str, optional
         For the findings' column.
     circumstances : Circumstances, optional
@@ -120,18 +126,21 @@ def analyse_rsa(
         )
     regions = _measured(settings, subjects, models)
     conditions = next(iter(regions.values())).conditions
+    labels = list(labels_in("subjects", subjects))
     predictions = {
-        name: _predicted(f"models[{name!r}]", model, conditions) for name, model in models.items()
+        name: _predicted(f"models[{name!r}]", model, conditions, labels)
+        for name, model in models.items()
     }
-    moments = {name: moment_from_distances(square(rdm)) for name, rdm in predictions.items()}
+    _warn_if_alike(predictions)
     evidence: dict[tuple[str, str], dict[str, Evidence]] = defaultdict(dict)
     for subject, roi, patterns in each_region(subjects):
+        moments = {n: moment_from_distances(square(p[subject])) for n, p in predictions.items()}
         if (own := gather_evidence(patterns, moments, conditions)).conditions:
             evidence[roi, ALL][subject] = own
     asker = _Asker(regions, predictions)
     findings, outliers = conclude(asker.ask, evidence, task, circumstances, name_far=False)
     values = {
-        (roi, method): compare_models(rdms.distances, predictions, method)
+        (roi, method): _compared(rdms, predictions, method)
         for method in settings.methods
         for roi, rdms in regions.items()
     }
@@ -187,6 +196,8 @@ def _measured(settings: Rsa, subjects: Subjects, models: Mapping[str, Any]) -> d
 
 
 def _has_labels(model: Any) -> bool:
+    if isinstance(model, Mapping):
+        return all(map(_has_labels, model.values()))
     return any(axis_names("models", model, axis) for axis in ("index", "columns"))
 
 
@@ -197,16 +208,47 @@ def _came_sorted(patterns: Patterns, listed_as: Sequence[str] | None) -> bool:
     ]
 
 
-def _predicted(name: str, model: Any, conditions: Sequence[str]) -> Array:
-    return check.numbers(
-        name, predicted_rdm(name, model, math.comb(len(conditions), 2), conditions)
-    )
+def _predicted(
+    name: str, model: Any, conditions: Sequence[str], subjects: Sequence[str]
+) -> dict[str, Array]:
+    """Each subject's (pairs,) distances under a model."""
+
+    def pairs(name: str, matrix: Any) -> Array:
+        return check.numbers(
+            name, predicted_rdm(name, matrix, math.comb(len(conditions), 2), conditions)
+        )
+
+    if not isinstance(model, Mapping):
+        return dict.fromkeys(subjects, pairs(name, model))
+    own = {str(label): matrix for label, matrix in model.items()}
+    if absent := [subject for subject in subjects if subject not in own]:
+        raise InputError(f"`{name}` has no matrix for the subject {listed(absent)}. Give each one.")
+    return {subject: pairs(f"{name}[{subject!r}]", own[subject]) for subject in subjects}
+
+
+def _warn_if_alike(predictions: Predictions) -> None:
+    for (first, one), (second, other) in combinations(predictions.items(), 2):
+        alike = np.mean([similarity(one[s], other[s], "correlation")[0] for s in one])
+        if alike > _TOO_ALIKE:
+            warn(
+                f"The RDMs of the models {first} and {second} correlate at {alike:.2f}. They are "
+                "too alike for any but very good data to tell them apart."
+            )
+
+
+def _compared(rdms: Rdms, predictions: Predictions, method: Method) -> dict[str, Array]:
+    rows = [
+        compare_models(rdm, {name: own[subject] for name, own in predictions.items()}, method)
+        for subject, rdm in zip(rdms.subjects, rdms.distances, strict=True)
+    ]
+    ceilings = {} if method == "regression" else compare_models(rdms, {}, method)
+    return {name: np.concatenate([row[name] for row in rows]) for name in predictions} | ceilings
 
 
 class _Asker:
     """Puts the questions about models, also of a group without one subject."""
 
-    def __init__(self, regions: Mapping[str, Rdms], predictions: Mapping[str, Array]) -> None:
+    def __init__(self, regions: Mapping[str, Rdms], predictions: Predictions) -> None:
         self.regions, self.predictions = regions, predictions
 
     def ask(self, gathered: Gathered) -> list[Asked]:
@@ -224,7 +266,9 @@ class _Asker:
             equal = {name for name in self.predictions if has_equal_distances(own, name)}
             rdms = np.array([self.regions[roi].of(subject) for subject in group])
             for model, prediction in self.predictions.items():
-                fits[model] = resample_fit(rdms, None if model in equal else prediction)
+                fits[model] = resample_fit(
+                    rdms, None if model in equal else np.array([prediction[s] for s in group])
+                )
                 outcome = all_of(fits[model].above_zero(), outcomes[roi, model])
                 clause = (
                     f"the model {model} would explain the distances of other, similar conditions"

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from repflow.errors import InputError, InputWarning, listed, suggest, warn
+from repflow.inputs.rsa_models import column_values, model_source
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
-from repflow.io.model_rdms import read_model_rdm
 from repflow.io.ready_patterns import (
     pattern_files,
     read_ready_patterns,
@@ -22,6 +22,7 @@ from repflow.io.ready_patterns import (
 from repflow.ordering import natural_order
 from repflow.patterns.data import Patterns, labels_as_text, ordered
 from repflow.patterns.sets import condition_sets
+from repflow.settings.patterns import RsaModel
 
 READY_TASK = "patterns"
 _FEWEST_VALUES = 20  # with fewer distinct ones, runs can agree by chance
@@ -42,7 +43,8 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
                 "each in two runs. Leave out the task (select) or the subject (exclude), or stop "
                 "with --until glm."
             )
-    return {}
+    rsa = survey.settings.rsa
+    return {"rsa": values} if rsa and (values := column_values(survey, rsa.models)) else {}
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -235,16 +237,12 @@ def _check_tasks(survey: StudySurvey) -> None:
 
 
 def _find_rsa(survey: StudySurvey) -> dict[str, Any]:
-    """The conditions and models (name, kind, file) of each task that has three of the former."""
+    """The conditions and models (name, kind, source) of each task that has three of the former."""
     rsa, pcm, config = survey.settings.rsa, survey.settings.pcm, survey.request.config
     assert rsa
-    models = [
-        (name, "G" if m.G else "rdm", survey.path(m.G or m.rdm or ""))
-        for name, m in rsa.models.items()
-    ]
-    wanted, found = rsa.conditions, {}
+    models, wanted, found = rsa.models, rsa.conditions, {}
     if not models:
-        models = [(name, "G", survey.path(m.G)) for name, m in pcm.models.items() if m.G]
+        models = {name: RsaModel(G=model.G) for name, model in pcm.models.items() if model.G}
         wanted = wanted or pcm.conditions
     if not models:
         survey.problem(f"{config}: rsa has no model, and pcm no G table. Add one to rsa.models.")
@@ -259,8 +257,9 @@ def _find_rsa(survey: StudySurvey) -> dict[str, Any]:
                 "Add some to rsa.conditions, or remove rsa."
             )
             continue
-        found[task] = {"conditions": conditions, "models": models}
-        for _, kind, path in models:
+        sources = []
+        for name, model in models.items():
             with survey.checking():
-                read_model_rdm(path, kind, conditions)
+                sources.append(model_source(survey, name, model, task, conditions))
+        found[task] = {"conditions": conditions, "models": sources}
     return found

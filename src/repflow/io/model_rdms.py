@@ -1,24 +1,34 @@
-"""Users' model RDMs, from tables of distances or of second moments."""
+"""Users' model RDMs, from tables of distances, second moments or features, or from values."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repflow.errors import InputError
-from repflow.io.models import read_square
+from repflow.io.models import read_features, read_square
 from repflow.patterns.moments import distances_from_moment
-from repflow.patterns.rdms import square, upper
+from repflow.patterns.rdms import rdm_of_values, square, upper
 from repflow.pcm.models import ROUNDING, checked_moment
 
+#: The kind of a model whose source lists (subject, kind, source).
+EACH = "each"
 _NEGLIGIBLE = 1e-10
 
 
 def read_model_rdm(path: Path, kind: str, conditions: Sequence[str]) -> NDArray[np.float64]:
-    """(conditions, conditions) squared distances, from a table whose `kind` is `rdm` or `G`."""
-    table = read_square(path, conditions)
-    if kind == "G":
+    """Squared distances, from a table whose `kind` is `rdm`, `G` or `features`."""
+    if kind == "features":
+        features = read_features([path], conditions)[0]
+        features -= features[0].copy()  # an offset would cost precision
+        table = features @ features.T
+    else:
+        table = read_square(path, conditions)
+    if kind == "features":
+        distances = distances_from_moment(table)
+    elif kind == "G":
         distances = distances_from_moment(checked_moment(table, str(path)))
     else:
         distances = _checked_distances(table, path)
@@ -28,10 +38,28 @@ def read_model_rdm(path: Path, kind: str, conditions: Sequence[str]) -> NDArray[
 
 
 def read_model_rdms(
-    models: Iterable[tuple[str, str, Path]], conditions: Sequence[str]
-) -> dict[str, NDArray[np.float64]]:
-    """`read_model_rdm` for each (name, kind, path)."""
-    return {name: read_model_rdm(path, kind, conditions) for name, kind, path in models}
+    models: Iterable[tuple[str, str, Any]], conditions: Sequence[str], subject: str | None = None
+) -> dict[str, Any]:
+    """The RDM of each (name, kind, source).
+
+    Where each subject has its own, that of `subject`, or else a dict of everyone's.
+    """
+    rdms: dict[str, Any] = {}
+    for name, kind, source in models:
+        if kind == EACH:
+            each = read_model_rdms([own for own in source if subject in (None, own[0])], conditions)
+            rdms[name] = each if subject is None else each[subject]
+        elif kind in ("same", "difference"):
+            values = dict(source["values"])
+            rdms[name] = rdm_of_values(kind, [values[own] for own in conditions], source["period"])
+            if not rdms[name].any():
+                raise InputError(
+                    f"The model {source['model']} predicts no distance above zero, since its "
+                    "column has one value for all conditions. Remove this model."
+                )
+        else:
+            rdms[name] = read_model_rdm(source, kind, conditions)
+    return rdms
 
 
 def _checked_distances(table: NDArray[np.float64], path: Path) -> NDArray[np.float64]:

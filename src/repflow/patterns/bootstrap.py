@@ -66,7 +66,9 @@ class Resampled:
 
 
 def resample_fit(rdms: Array, model: Array | None) -> Resampled:
-    """The correlation of (subjects, pairs) RDMs with a model's; for None, their mean distance.
+    """The correlation of (subjects, pairs) RDMs with a model's, or with each subject's own.
+
+    For None, their mean distance.
 
     A condition that is drawn twice counts twice, but is not paired with itself.
     """
@@ -75,7 +77,7 @@ def resample_fit(rdms: Array, model: Array | None) -> Resampled:
     data = np.nan_to_num(rdms)
     terms = [known, data]
     if model is not None:
-        model = model - model.mean()
+        model = model - model.mean(axis=-1, keepdims=True)
         terms += [known * model, data * model, data**2, known * model**2]
     stacked = np.concatenate(terms)
     sums = (stacked @ _pair_counts(len(has_pair)).T).reshape(len(terms), len(rdms), -1)

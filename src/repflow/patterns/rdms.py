@@ -79,6 +79,18 @@ def gather_rdms(
     }
 
 
+def rdm_of_values(
+    kind: str, values: Sequence[Any], period: float | None = None
+) -> NDArray[np.float64]:
+    """The RDM of things with these values: `same` has G = 1 where they are equal, and
+    `difference` has (a - b)², the shorter way round if there is a `period`."""
+    own = np.asarray(values)
+    if kind == "same":
+        return 2.0 * (own[:, None] != own)
+    apart = np.abs(own[:, None] - own).astype(float)
+    return (np.minimum(apart % period, -apart % period) if period else apart) ** 2
+
+
 def upper(matrix: NDArray[Any]) -> NDArray[Any]:
     """(..., pairs) from (..., conditions, conditions): the upper triangle by rows."""
     first, second = np.triu_indices(matrix.shape[-1], 1)

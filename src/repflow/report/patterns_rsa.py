@@ -62,7 +62,10 @@ def draw_rsa(
             section.figure(name, figure, text, data, headline=name == main)
 
     section.figure(
-        "models", rdm_figure(models, conditions), "The distances that each model predicts.", table
+        "models",
+        rdm_figure(models, conditions),
+        "The distances that each model predicts; their mean, where subjects have their own.",
+        table,
     )
     if added:
         caption = "What each model adds to equal distances, which is what the findings test."

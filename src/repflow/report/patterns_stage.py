@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from repflow.arrays import Array
 from repflow.io.frames import read_frame
 from repflow.ordering import natural_order
 from repflow.patterns.rdms import Rdms
@@ -56,8 +55,13 @@ def distances_section(
 
 
 def rsa_section(
-    path: Path, files: Any, models: Mapping[str, Array], conditions: Sequence[str]
+    path: Path, files: Any, models: Mapping[str, Any], conditions: Sequence[str]
 ) -> None:
+    """A model with an RDM for each subject is shown by their mean."""
+    models = {
+        name: sum(own.values()) / len(own) if isinstance(own, Mapping) else own
+        for name, own in models.items()
+    }
     values: Any = {
         method: by_region_and_model(own, "similarity")
         for method, own in read_frame(files.table).groupby("method", sort=False)

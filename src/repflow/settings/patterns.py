@@ -7,6 +7,8 @@ from pydantic import Field, ValidationError, WrapValidator, model_validator
 from repflow.errors import suggest
 from repflow.settings.base import Names, Section, Switch
 
+_MODEL_KINDS = ("rdm", "G", "features", "same", "difference")
+
 
 def _one_message(wanted: str) -> WrapValidator:
     """For a union, whose members would each complain in their own words."""
@@ -93,13 +95,41 @@ class CompareTasks(Section):
 
 
 class RsaModel(Section):
-    rdm: str | None = Field(None, description="A square table of predicted squared distances.")
+    rdm: str | None = Field(
+        None,
+        description="A square table of squared distances. Any path may hold `{subject}`.",
+    )
     G: str | None = Field(None, description="A square table of the second moment, as for PCM.")
+    features: str | None = Field(
+        None, description="A table of conditions x features; distances are squared Euclidean."
+    )
+    same: str | None = Field(
+        None, description="A column of the events files: conditions with one value are alike."
+    )
+    difference: str | None = Field(
+        None, description="A column of numbers in the events files: the distance is (a - b)²."
+    )
+    period: float | None = Field(
+        None,
+        gt=0,
+        allow_inf_nan=False,
+        description="For `difference`: the values go round a circle of this length.",
+    )
+
+    @property
+    def source(self) -> tuple[str, str]:
+        """The key that is given, and its file or column."""
+        return next((kind, typed) for kind in _MODEL_KINDS if (typed := getattr(self, kind)))
 
     @model_validator(mode="after")
-    def _one_table(self) -> Self:
-        if bool(self.rdm) == bool(self.G):
-            raise ValueError("A model is one table. Give either rdm or G.")
+    def _one_source(self) -> Self:
+        if sum(bool(getattr(self, kind)) for kind in _MODEL_KINDS) != 1:
+            raise ValueError(
+                "A model has one source. Give either rdm or G, or one of features, same and "
+                "difference."
+            )
+        if self.period and not self.difference:
+            raise ValueError("A period belongs to a difference. Remove it.")
         return self
 
 
