@@ -2,7 +2,7 @@
 
 GLM = "sub-{subject}/glm/sub-{subject}_task-{task}"
 # What a design or a fit depends on; the mask is given as a file.
-GLM_SETTINGS = ["glm", "-glm.contrasts", "-glm.mask"]
+GLM_SETTINGS = ["glm", "-glm.contrasts", "-glm.mask", "-glm.trials", "-glm.item_column"]
 # The share of an image that a mask takes, at most, in whole-brain data.
 GLM_MASK_SHARE = 0.5
 

@@ -1,9 +1,11 @@
 """Null data with the colours of fast fMRI, for the tests and the validation of noise models."""
 
 import numpy as np
+from glm import glm_orders
 from scipy.signal import lfilter
 
 from repflow import glm
+from repflow.glm.timing import runs_apart, shift_curves
 
 VOLUMES = 300
 
@@ -54,3 +56,17 @@ def false_positive_rate(data, design, nulls, noise):
     fit = glm.fit_first_level([data], [design], noise, "none", np.ones(len(data), dtype=bool))
     contrast = glm.evaluate_contrast(glm.mean_effects(fit), "task")
     return np.mean(np.abs(contrast.values[:nulls]) > t.isf(0.025, fit.effective_df))
+
+
+def timing_alarm(rng):
+    """Whether a study of noise, of a random size and smoothness, draws a warning on its timing."""
+    layout = glm_orders.LAYOUTS[rng.integers(len(glm_orders.LAYOUTS))]
+    designs = glm_orders.designs(rng, layout)[: rng.choice([1, 2, 4])]
+    voxels, sources = rng.choice([50, 400]), rng.choice([1, 5, 50])
+    series = []
+    for design in designs:
+        shared = coloured_noise(rng, sources, design.tr)[:, : design.volumes]
+        own = rng.normal(size=(voxels, design.volumes))
+        series.append((own + np.random.default_rng(0).normal(size=(voxels, sources)) @ shared).T)
+    pooled, by_run = shift_curves(designs, np.vstack(series).astype(np.float32))
+    return pooled.beats(0) or bool(runs_apart(pooled, by_run))

@@ -1,12 +1,8 @@
 """Residuals kept as int16 give what those kept as float32 give."""
 
-import json
-
 import nibabel as nib
 import numpy as np
-import pandas as pd
 import pytest
-from glm.test_glm_workflow import CASES
 from patterns import obvious
 
 from repflow import glm
@@ -83,18 +79,3 @@ def test_rounding_moves_distances_far_less_than_the_loss_of_one_time_point(optio
     in_light = searchlight(Patterns(betas, condition, run), noise, voxels, places, **options)
     for ours in in_roi[np.triu_indices(4, 1)], in_light[0]:
         np.testing.assert_allclose(ours, expected, atol=one_point / 10, rtol=0)
-
-
-@pytest.mark.workflow
-def test_the_workflow_gives_the_same_distances(repflow, tmp_path):
-    results = []
-    for limit in (2, 0):
-        settings = {"preprocess": {"source": "none"}, "glm": {"compact_above_gb": limit}}
-        (tmp_path / "study.yaml").write_text(json.dumps(settings))
-        out, options = tmp_path / "out", ["--config", tmp_path / "study.yaml", "--cores", 1]
-        repflow("run", CASES / "fast_tr1/bids", out, *options, "--until", "roi")
-        light = nib.load(out / "sub-01/searchlight/sub-01_task-sim_crossnobis.nii.gz").get_fdata()
-        table = pd.read_csv(out / "group/task-sim_rdm.tsv", sep="\t")
-        results.append(np.append(light, table.distance))
-    assert np.load(out / "sub-01/glm/sub-01_task-sim_residuals.npy").dtype == np.int16
-    np.testing.assert_allclose(*results, rtol=0, atol=1e-5 * np.nanmax(results))

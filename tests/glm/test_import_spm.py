@@ -10,7 +10,9 @@ from scipy.io import savemat
 from scipy.sparse import csc_array, issparse
 
 from repflow.cli import main
+from repflow.errors import InputError, InputWarning
 from repflow.io.ready_patterns import read_ready_patterns
+from repflow.io.spm import read_spm_model
 
 SPM = dict(np.load(Path(__file__).parent / "spm_cases/pmod/expected.npz"))
 NAMES = [name.replace(" B*", " 01 ä*") for name in SPM["X_names"].tolist()]
@@ -136,3 +138,42 @@ def test_faults_are_named(tmp_path, capsys, spoil, cause):
     spoil(tmp_path / "SPM.mat")
     imported(tmp_path, status=2)
     assert cause in capsys.readouterr().err
+
+
+def spm_names(*sessions):
+    """The names of a model with derivatives, in which the first condition has a modulator."""
+    names = [
+        f"Sn({run}) {name}*bf({basis})"
+        for run, (first, second) in enumerate(sessions, start=1)
+        for name in (first, f"{first}xforce^1", second)
+        for basis in (1, 2)
+    ]
+    return [*names, "Sn(1) constant", "Sn(2) constant"]
+
+
+@pytest.mark.filterwarnings("ignore::repflow.errors.InputWarning")
+@pytest.mark.parametrize(
+    ("sessions", "expected"),
+    [
+        ([("\ntask001 co", "to\t")] * 2, ["task001 co", "to"]),
+        ([("a\r\nb", "x^2"), ("a b ", "x^2")], ["a b", "x^2"]),
+        ([("1", "Face"), ("1.0", "face")], ["1", "Face"]),
+    ],
+)
+def test_no_condition_is_lost_to_its_name(tmp_path, sessions, expected):
+    save_model(tmp_path / "SPM.mat", name=spm_names(*sessions))
+    model = read_spm_model(tmp_path / "SPM.mat")
+    assert (model.columns, model.conditions) == (CONDITION_COLUMNS, expected * 2)
+
+
+def test_two_conditions_of_one_name_are_refused(tmp_path):
+    save_model(tmp_path / "SPM.mat", name=spm_names(("A", "B"), ("A", "A\n")))
+    with pytest.raises(InputError, match=r"session 2 has 2 condition\(s\) called 'A'"):
+        read_spm_model(tmp_path / "SPM.mat")
+
+
+def test_a_hopeless_estimate_is_left_out(tmp_path):
+    scale = np.where(np.arange(len(NAMES)) == 10, 100, 1)
+    save_model(tmp_path / "SPM.mat", Bcov=SPM["Bcov"] * np.outer(scale, scale))
+    with pytest.warns(InputWarning, match=r"hardly estimable.*Sn\(2\) 01 ä"):
+        assert read_spm_model(tmp_path / "SPM.mat").columns == CONDITION_COLUMNS[:3]

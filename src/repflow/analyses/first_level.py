@@ -24,7 +24,7 @@ from repflow.glm.design import run_names
 from repflow.glm.diagnostics import residual_autocorrelation, variance_inflation
 from repflow.glm.mask_loss import name_costly_runs
 from repflow.glm.series import Buffer
-from repflow.glm.timing import SHIFTS, Curve, shift_curves
+from repflow.glm.timing import SHIFTS, Curve, runs_apart, shift_curves
 from repflow.io.columns import RUN_COLUMN, SUBJECT_COLUMN
 from repflow.settings.glm import GlmSettings
 
@@ -149,12 +149,11 @@ def _timing(fit: FirstLevel, onset_shift: float) -> pd.DataFrame:
             "onsets count from the first stored volume. If they are off in all subjects, set "
             f"glm.onset_shift to {onset_shift + pooled.best:g}. Nothing was shifted."
         )
-    for label, curve in zip(labels, by_run, strict=True):
-        if curve.beats(0) and curve.beats(pooled.best):
-            warn(
-                f"{label}: unlike in the other runs, {_better(curve, 0)} Check that this events "
-                "file counts from the first stored volume; glm.onset_shift moves all runs alike."
-            )
+    for run in runs_apart(pooled, by_run):
+        warn(
+            f"{labels[run]}: unlike in the other runs, {_better(by_run[run], 0)} Check that this "
+            "events file counts from the first stored volume; glm.onset_shift moves all runs alike."
+        )
     rows = (
         {"shift": shift, "explained": share, "clearly_better": is_off and shift == pooled.best}
         for shift, share in zip(SHIFTS, pooled.explained, strict=True)

@@ -6,6 +6,7 @@ from repflow.glm.effects import Effects, magnitude, mean_effects, percent_signal
 from repflow.glm.fit import FirstLevel, fit_first_level
 from repflow.glm.hrf import Hrf
 from repflow.glm.series import Counts
+from repflow.glm.trials import Trials, fit_trials
 
 __all__ = [
     "Condition",
@@ -16,10 +17,12 @@ __all__ = [
     "FirstLevel",
     "Hrf",
     "Regressor",
+    "Trials",
     "contrast_weights",
     "design_matrix",
     "evaluate_contrast",
     "fit_first_level",
+    "fit_trials",
     "magnitude",
     "mean_effects",
     "percent_signal_change",

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import chdtri
 
 from repflow.arrays import AnyArray, Array, Indices
 from repflow.glm.algebra import orthonormal_basis, without
@@ -12,17 +14,19 @@ from repflow.glm.design import Design, cosine_drift
 from repflow.glm.series import spans
 
 SHIFTS = np.arange(-12.0, 13)
-BEST_SHARE = 0.02
+BEST_SHARE, _LEAST_VOXELS = 0.02, 8
 _DRIFT_SECONDS, _UNSETTLED_VOLUMES = 128, 3
-# Responses differ by a second or so between people and regions.
-_LEAST_SHIFT, _LEAST_GAIN, _LEAST_Z = 2, 0.3, 4
+# Responses differ by up to two seconds between people and regions, so such a shift must gain more.
+_USUAL_SECONDS, _LEAST_GAIN, _LEAST_GAIN_IF_USUAL = 2, 0.3, 0.6
+_LEVEL, _SMOOTHED_BINS = 1e-4, 9
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """(shifts,) the share of variance that the task explains in the best voxels.
 
-    `chance` is what its `regressors` would explain of white noise.
+    `chance` is what its `regressors` would explain of those voxels' noise. Neighbours share their
+    noise, so its spread is taken to be that of one voxel.
     """
 
     explained: Array
@@ -36,54 +40,91 @@ class Curve:
     def at(self, shift: float) -> float:
         return float(self.explained[np.searchsorted(SHIFTS, shift)])
 
+    @property
+    def is_real(self) -> bool:
+        """Whether the task explains more than noise could, at some shift."""
+        return _odds(self.explained.max()) > self.chance + self._luck
+
+    @property
+    def _luck(self) -> float:
+        return self.chance * (chdtri(self.regressors, _LEVEL) / self.regressors - 1)
+
     def beats(self, shift: float) -> bool:
         """Whether the best shift is clearly better than this one."""
-        top, own, floor = self.explained.max(), self.at(shift), self.explained.min()
-        if not top < 1 - 1e-6:
-            return False
-        # The floor shows what this noise gives so many regressors. The best voxels count as one.
-        spread = max(floor, self.chance) / (1 - floor) * 2 / math.sqrt(self.regressors)
+        top, own, distance = self.at(self.best), self.at(shift), abs(self.best - shift)
+        gain = _LEAST_GAIN if distance > _USUAL_SECONDS else _LEAST_GAIN_IF_USUAL
         return bool(
-            abs(self.best - shift) >= _LEAST_SHIFT
-            and top - own > _LEAST_GAIN * (own - self.chance)
-            and top / (1 - top) - own / (1 - own) > _LEAST_Z * spread
+            distance >= _USUAL_SECONDS
+            and top - own > gain * (own - self.chance)
+            and _odds(top) - _odds(own) > self._luck
         )
+
+
+def _odds(share: float) -> float:
+    return share / max(1 - share, 1e-6)
 
 
 def shift_curves(designs: Sequence[Design], series: AnyArray) -> tuple[Curve, list[Curve]]:
     """The curve of all runs, and each run's own, from (volumes of all runs, voxels) `series`.
 
-    In the first, a condition has one amplitude in all runs, or evenly spaced trials would fit
-    as well in each other's places. It takes each shift's best voxels, and the runs' curves take
-    those of the best shift.
+    A condition has one amplitude in all runs, or evenly spaced trials would fit as well in each
+    other's places. The first curve takes each shift's best voxels. A run's curve takes those of
+    the best shift, with the amplitudes that the other runs give them there.
     """
+    names = sorted({condition.name for design in designs for condition in design.conditions})
     parts = spans(design.volumes for design in designs)
-    runs = [_Run(design, series[part]) for design, part in zip(designs, parts, strict=True)]
-    names = sorted({name for run in runs for name in run.names})
-    total, shares = sum(run.total for run in runs), []
-    for index in range(len(SHIFTS)):
-        gram, scores = np.zeros((len(names),) * 2), np.zeros((len(names), series.shape[1]))
-        for run in runs:
-            task, rows = run.tasks[index], np.searchsorted(names, run.names)
-            gram[np.ix_(rows, rows)] += task.T @ task
-            scores[rows] += task.T.astype(np.float32) @ run.rest
-        shares.append(_explained(gram, scores) / total)
-    best = np.argsort(shares, axis=1)[:, -math.ceil(BEST_SHARE * series.shape[1]) :]
-    pooled = np.take_along_axis(np.array(shares), best, axis=1).mean(axis=1)
-    chance = len(names) / sum(run.df for run in runs)
-    return Curve(pooled, len(names), chance), [run.curve(best[pooled.argmax()]) for run in runs]
+    runs = [_Run(design, series[part], names) for design, part in zip(designs, parts, strict=True)]
+    total, shares = sum(run.total for run in runs), np.empty((len(SHIFTS), series.shape[1]))
+    for index, row in enumerate(shares):
+        gram, scores = _normal_equations(runs, index, slice(None), (len(names), len(row)))
+        row[:] = np.vecdot(scores, _amplitudes(gram, scores), axis=0) / total
+    count = max(math.ceil(BEST_SHARE * series.shape[1]), _LEAST_VOXELS)
+    best = np.argsort(shares, axis=1)[:, -count:]
+    pooled = np.take_along_axis(shares, best, axis=1).mean(axis=1)
+    peak = int(pooled.argmax())
+    curves, voxels = [], best[peak]
+    for run in runs:
+        others = [other for other in runs if other is not run]
+        amplitudes = _amplitudes(
+            *_normal_equations(others, peak, voxels, (len(names), len(voxels)))
+        )
+        curves.append(run.curve(voxels, amplitudes))
+    colour = np.mean([run.colour(peak, voxels) for run in runs])
+    return Curve(pooled, len(names), len(names) * colour / sum(run.df for run in runs)), curves
 
 
-def _explained(gram: Array, scores: Array) -> Array:
-    norms = np.sqrt(gram.diagonal()).clip(1e-12)[:, None]
-    inverse = np.linalg.pinv(gram / norms / norms.T, 1e-6, hermitian=True)
-    return np.vecdot(scores / norms, inverse @ (scores / norms), axis=0)
+def runs_apart(pooled: Curve, curves: Sequence[Curve]) -> list[int]:
+    """The runs that a shift fits clearly better than both none and the other runs' best."""
+    bests = [curve.best for curve in curves]
+    return [
+        run
+        for run, curve in enumerate(curves)
+        if pooled.is_real
+        and (others := bests[:run] + bests[run + 1 :])
+        and curve.beats(0)
+        and curve.beats(sorted(others, key=abs)[(len(others) - 1) // 2])
+    ]
+
+
+def _normal_equations(
+    runs: Sequence["_Run"], shift: int, voxels: Indices | slice, shape: tuple[int, int]
+) -> tuple[Array, Array]:
+    gram, scores = np.zeros((shape[0], shape[0])), np.zeros(shape)
+    for run in runs:
+        task, rest = run.tasks[shift], run.rest[:, voxels]
+        gram[np.ix_(run.rows, run.rows)] += task.T @ task
+        scores[run.rows] += task.T.astype(np.float32) @ rest
+    return gram, scores
+
+
+def _amplitudes(gram: Array, scores: Array) -> Array:
+    return np.linalg.pinv(gram, 1e-10, hermitian=True) @ scores
 
 
 class _Run:
     """A run's series, and its task at each shift, without drift and confounds."""
 
-    def __init__(self, design: Design, series: AnyArray) -> None:
+    def __init__(self, design: Design, series: AnyArray, names: list[str]) -> None:
         others = [each.kind in ("confound", "constant") for each in design.regressors]
         drift = cosine_drift(design.volumes, design.tr, _DRIFT_SECONDS)
         # Before the magnetisation settles, the signal falls like the tail of an early response.
@@ -91,16 +132,36 @@ class _Run:
         fixed = orthonormal_basis(
             np.column_stack([design.drift, drift, first, design.matrix[:, others]])
         )
-        self.names = [condition.name for condition in design.conditions]
+        self.rows = np.searchsorted(names, [condition.name for condition in design.conditions])
         self.df = max(design.volumes - fixed.shape[1], 1)
         self.rest = without(fixed.astype(np.float32), series)
         self.total = np.square(self.rest).sum(axis=0, dtype=float).clip(np.finfo(float).tiny)
         self.tasks = [without(fixed, _task(design, shift)) for shift in SHIFTS]
 
-    def curve(self, voxels: Indices) -> Curve:
-        rest, total = self.rest[:, voxels], self.total[voxels]
-        shares = [np.mean(_explained(task.T @ task, task.T @ rest) / total) for task in self.tasks]
-        return Curve(np.array(shares), len(self.names), len(self.names) / self.df)
+    def colour(self, shift: int, voxels: Indices) -> float:
+        """How much more of these series than of white noise lies at the task's frequencies."""
+        power = _power(self.rest[:, voxels] / np.sqrt(self.total[voxels]))
+        spectrum = uniform_filter1d(power, _SMOOTHED_BINS, mode="wrap")
+        return max(float(len(power) * spectrum @ _power(orthonormal_basis(self.tasks[shift]))), 1)
+
+    def curve(self, voxels: Indices, amplitudes: Array) -> Curve:
+        """How well the series that (all conditions, voxels) amplitudes predict match the run's."""
+        scale = np.sqrt(self.total[voxels] * len(voxels))
+        rest, weights = self.rest[:, voxels] / scale, amplitudes[self.rows] / scale
+        predictions = [task @ weights for task in self.tasks]
+        units = [each / (np.linalg.norm(each) or 1) for each in predictions]
+        matches = np.array([np.vdot(each, rest) for each in units]).clip(0)
+        best = units[matches.argmax()]
+        # What is left, turned in time, shows how well noise matches.
+        left = np.fft.fft(rest - matches.max() * best, axis=0)
+        turned = np.fft.ifft(np.vecdot(np.fft.fft(best, axis=0), left)).real
+        return Curve(matches**2, 1, float(np.square(turned).mean()))
+
+
+def _power(columns: Array) -> Array:
+    """(frequencies,) the share of the columns' power at each."""
+    power = np.square(np.abs(np.fft.fft(columns, axis=0))).sum(axis=1)
+    return power / (power.sum() or 1)
 
 
 def _task(design: Design, shift: float) -> Array:

@@ -11,13 +11,15 @@ from repflow.glm.contrasts import contrast_weights
 from repflow.glm.design import Design, Regressor
 from repflow.glm.order import order_repetition
 from repflow.glm.support import without_hopeless
+from repflow.glm.trials import trial_estimators
 from repflow.inputs.design import RunInputs, events_design
 from repflow.inputs.events import ERROR, task_events
 from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
 from repflow.io.confounds import is_wildcard, matching_columns
+from repflow.io.events import Events
 from repflow.io.spelling import label_key, spelling_groups
-from repflow.io.tables import read_table
+from repflow.io.tables import is_missing, read_table
 from repflow.ordering import natural_order
 
 
@@ -140,10 +142,31 @@ def _designs(
             inputs = replace(inputs, confounds=None)
         run.conditions = _respelt(run.conditions or {}, events.spelling)
         with survey.checking():
+            _check_items(events.select(events.kept), settings.item_column, pending_columns(survey))
             designs[inputs.stem] = events_design(events, inputs, settings)
     if len(designs) < len(runs):
         return {}
-    return dict(zip(designs, without_hopeless(list(designs.values())), strict=True))
+    judged = without_hopeless(list(designs.values()))
+    if settings.trials:
+        trial_estimators(judged, settings.trials)
+    return dict(zip(designs, judged, strict=True))
+
+
+def _check_items(events: Events, column: str | None, pending: list[str]) -> None:
+    if column is None or column in pending:
+        return
+    table = events.table
+    if column not in table:
+        raise InputError(
+            f"{table.path} has no column '{column}', which glm.item_column names. "
+            + suggest(column, table.columns)
+        )
+    if lacking := [row for row, cell in enumerate(table.text(column)) if is_missing(cell)]:
+        raise InputError(
+            f"{table.where(lacking[0])}: {len(lacking)} trial(s) have no {column}, which "
+            "glm.item_column needs. Fill it in, or set those events aside with glm.keep or "
+            "glm.nuisance."
+        )
 
 
 def _respelt(counts: Mapping[str, int], spelling: Mapping[str, str]) -> dict[str, int]:

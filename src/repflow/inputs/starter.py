@@ -7,14 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from repflow.errors import InputError, collected_warnings, listed
+from repflow.inputs.proposal import Proposal, propose
 from repflow.inputs.runs import PIECES, VERSIONS
 from repflow.io.bids import ENTITIES, BidsFile, Dataset
-from repflow.io.tables import Table, is_missing, read_table
+from repflow.io.tables import Table, read_table
 from repflow.ordering import natural_order
 
-_MOST_CONDITIONS_GUESSED = 64
 _MOST_MASKS_SHOWN = 6
-_TIMING_COLUMNS = ("onset", "duration", "response_time", "sample")
 
 
 def starter_config(root: Path) -> str:
@@ -35,14 +34,14 @@ def starter_config(root: Path) -> str:
     lines += _selection(files, chosen, tasks)
     lines += _preprocessing(dataset)
     paths = dict.fromkeys(path for file in chosen if (path := events[file.path]))
-    column, conditions = _conditions(list(paths))
-    lines += _first_level(column, conditions)
+    proposal = propose(_events(list(paths)))
+    lines += _first_level(proposal)
     lines += _regions(dataset)
-    lines += _models(conditions)
+    lines += _models(proposal.conditions)
     return "\n".join(lines) + "\n"
 
 
-def _quoted(value: str | list[str]) -> str:
+def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -78,33 +77,34 @@ def _preprocessing(dataset: Dataset) -> Iterator[str]:
     yield "  discard_volumes: 0  # onsets are shifted to match"
 
 
-def _conditions(paths: list[Path]) -> tuple[str, list[str]]:
-    """The column that most likely names the conditions, and those conditions."""
-    tables: list[Table] = []
+def _events(paths: list[Path]) -> list[Table]:
+    tables = []
     with collected_warnings():
         for path in paths:
             with suppress(InputError):  # `repflow check` explains these
                 tables.append(read_table(path, required=["onset"]))
-
-    def values(column: str) -> list[str]:
-        cells = {cell for table in tables if column in table for cell in table.text(column)}
-        return sorted((cell for cell in cells if not is_missing(cell)), key=natural_order)
-
-    others = [name for table in tables[:1] for name in table.columns if name not in _TIMING_COLUMNS]
-    others.sort(key=lambda name: not any(word in name.lower() for word in ("type", "cond")))
-    if not values("trial_type"):
-        for column in others:
-            if 1 < len(values(column)) <= _MOST_CONDITIONS_GUESSED:
-                return column, values(column)
-    return "trial_type", values("trial_type")
+    return tables
 
 
-def _first_level(column: str, conditions: list[str]) -> Iterator[str]:
+def _first_level(proposal: Proposal) -> Iterator[str]:
     yield "\nglm:"
-    if column != "trial_type":
-        yield "  # CHOOSE: the events have no trial_type; this column is a guess."
-    yield f"  # Conditions: {listed(map(_quoted, conditions), most=40)}"
-    yield f"  condition_column: {_quoted(column)}"
+    if proposal.levels:
+        yield "  # Columns of the events files that could name conditions, alone or as a list:"
+    for column, values in proposal.levels.items():
+        yield f"  #   {_quoted(column)}: {len(values)} values: {listed(map(_quoted, values), 4)}"
+    columns = proposal.columns
+    if columns != ["trial_type"]:
+        yield "  # CHOOSE: this is a guess."
+    yield f"  # Conditions: {listed(map(_quoted, proposal.conditions), most=40)}"
+    yield f"  condition_column: {_quoted(columns if columns[1:] else columns[0])}"
+    if proposal.keep:
+        yield f"  keep: {_quoted(proposal.keep)}  # the other events are modelled as nuisance"
+    if proposal.resting:
+        yield f"  # ignore: {_quoted(proposal.resting)}  # if these are the baseline"
+    if proposal.item:
+        yield f"  # Most values of {_quoted(proposal.item)} are in one run only. To compare them:"
+        yield "  # trials: lss"
+        yield f"  # item_column: {_quoted(proposal.item)}"
     yield "  noise: fast  # fast | ar1 | rwls | ols"
     yield "  high_pass: 128  # seconds; drift can pass for a pattern. null is no filter"
 

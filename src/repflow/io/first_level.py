@@ -131,6 +131,7 @@ def write_betas(
         effective_df=fit.effective_df,
         run_lengths=[model.design.volumes for model in fit.models],
         temporal_covariance=np.concatenate([model.noise.values for model in fit.models]),
+        modulator_betas=fit.betas[[each.kind == "modulator" for _, each in regressors]],
         beta_covariance=fit.covariance[np.ix_(rows, rows)],
         effect_names=effects.names,
         effect_covariance=effects.covariance,

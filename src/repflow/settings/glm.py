@@ -82,6 +82,16 @@ class GlmSettings(Section):
         description="Columns that modulate the response: a list for every condition that has "
         "values in them, or a list under each condition's name.",
     )
+    trials: Literal["lss", "lsa"] | None = Field(
+        None,
+        description="Also estimate each trial: in a model of its own (`lss`, for rapid designs), "
+        "or all in one (`lsa`). The other outputs stay as they are.",
+    )
+    item_column: str | None = Field(
+        None,
+        description="The column that names what a trial shows, for the trials' RDM; null is its "
+        "condition.",
+    )
     onset_shift: float = Field(0, description="Seconds added to every onset.")
     reference_time: float | None = Field(
         None,
@@ -111,9 +121,13 @@ class GlmSettings(Section):
     )
 
     @model_validator(mode="after")
-    def _columns_once(self) -> Self:
+    def _consistent(self) -> Self:
         if len(set(self.condition_columns)) < len(self.condition_columns):
             raise ValueError("condition_column names a column twice.")
+        if self.item_column and not self.trials:
+            raise ValueError(
+                "item_column serves single trials only. Set trials to lss, or remove it."
+            )
         return self
 
     @property
