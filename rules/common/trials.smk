@@ -9,7 +9,8 @@ def trials_given(wildcards):
 
 def trial_models(wildcards):
     rsa = study.found["patterns"].get("rsa", {}).get(wildcards.task)
-    return (rsa or {"conditions": [], "models": []}) | roi_circumstances(wildcards)
+    of_items = {"item_models": study.found["glm"]["item_models"][wildcards.task]}
+    return (rsa or {"conditions": [], "models": []}) | of_items | roi_circumstances(wildcards)
 
 
 def trials_memory(estimate):

@@ -1,5 +1,6 @@
 """Single trials: their estimates against nilearn, and their comparison across runs."""
 
+import json
 from itertools import combinations
 
 import numpy as np
@@ -14,9 +15,13 @@ from repflow import glm
 from repflow.analyses.trials import analyse_trials, normalised_trials
 from repflow.errors import InputError, InputWarning
 from repflow.glm.trials import trial_estimators
+from repflow.inputs.study import survey_study
+from repflow.inputs.survey import Request
+from repflow.io.trials import read_trial_models
 from repflow.patterns import Noise, Patterns, crossnobis, normalise
 from repflow.patterns.decoding import decoding_accuracy
 from repflow.patterns.items import condensed
+from repflow.settings import load_settings
 from repflow.settings.glm import GlmSettings
 from repflow.settings.patterns import Normalisation
 
@@ -212,3 +217,27 @@ def test_the_single_blocks_of_dogs_and_scissors_decode(reference, tmp_path):
 def test_check_refuses_with_the_remedy(tmp_path, settings, cause):
     bids, config = small_study.make_study(tmp_path, subjects=["01"])
     assert cause in "\n".join(surveyed(bids, config, glm=settings)[0].problems)
+
+
+def test_models_of_items_go_to_the_trials_and_those_of_conditions_to_both(tmp_path):
+    bids, config = small_study.make_study(tmp_path, subjects=["01"])
+    for run, path in enumerate(sorted(bids.rglob("*events.tsv"))):
+        events = pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+        events["size"] = 8 * run + np.arange(8)
+        events["image"], events["digits"] = (
+            "i" + events["size"].astype(str),
+            events.trial_type.str.isdigit(),
+        )
+        events.to_csv(path, sep="\t", index=False)
+    (tmp_path / "net.tsv").write_text("image\tx\n" + "".join(f"I{n}\t{n}\n" for n in range(16)))
+    models = {"size": {"difference": "size"}, "net": {"features": "net.tsv"}}
+    models |= {"digits": {"same": "digits"}}
+    settings = {"preprocess": {"source": "none"}, "glm": {"trials": "lss", "item_column": "image"}}
+    config.write_text(json.dumps(settings | {"rsa": {"models": models}}))
+    study, _ = survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
+    assert not study.problems
+    given = study.found["patterns"]["rsa"]["keys"] | {"subjects": ["01"]}
+    assert [name for name, *_ in given["models"]] == ["digits"]
+    rdms = read_trial_models(given | {"item_models": study.found["glm"]["item_models"]["keys"]})
+    assert rdms["size"]["01"].loc["i3", "i12"] == rdms["net"]["01"].loc["i3", "i12"] == 81
+    assert rdms["digits"]["01"].loc["01", ["135", "NA"]].tolist() == [0, 2]

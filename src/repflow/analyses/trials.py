@@ -100,7 +100,7 @@ def normalised_trials(
 def analyse_trials(
     settings: GlmSettings,
     subjects: Mapping[str, SubjectTrials],
-    models: Mapping[str, pd.DataFrame] | None = None,
+    models: Mapping[str, Any] | None = None,
     task: str | None = None,
     circumstances: Circumstances | None = None,
 ) -> TrialResults:
@@ -114,7 +114,7 @@ def analyse_trials(
         By subject, a table with `run`, `onset` and `condition`, and by ROI the (trials, voxels)
         noise-normalised patterns of its rows.
     models : mapping of name to DataFrame, optional
-        Squared distances, labelled by items or by conditions.
+        Squared distances, labelled by items or by conditions; or a dict with each subject's.
     task : str, optional
         For the findings' column.
     circumstances : Circumstances, optional
@@ -202,14 +202,15 @@ class _Labels:
             for index, item in enumerate(self.items)
         ]
 
-    def predictions(self, models: Mapping[str, pd.DataFrame]) -> dict[str, Array]:
+    def predictions(self, models: Mapping[str, Any]) -> dict[str, Array]:
         """Each model's (items, items) distances; NaN for the items that it does not name."""
         found, conditions = {}, []
         if self.condition_of:
             conditions = [self.condition_of[item] for item in self.items]
             if 1 < len(set(conditions)) < len(conditions):
                 found[SAME_CONDITION] = np.not_equal.outer(conditions, conditions).astype(float)
-        for name, model in models.items():
+        for name, given in models.items():
+            model = given.get(self.subject) if isinstance(given, Mapping) else given
             check.instance(f"models[{name!r}]", model, pd.DataFrame)
             rows, columns = (check.labels(f"models[{name!r}]", axis) for axis in model.axes)
             names = max(self.items, conditions, key=lambda own: len(set(own) & set(rows)))

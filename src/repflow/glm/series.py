@@ -195,7 +195,11 @@ class _Gatherer:
         values = run.T.astype(self.buffer.dtype, "C", self.casting, copy=False).reshape(volumes, -1)
         inside, factors = self.mask, np.full(volumes, step, np.float32)
         if inside is None or self.scaling != "none":
-            signal = global_signal(values, label)
+            try:
+                signal = global_signal(values, f"Run {index + 1}")
+            except InputError as error:
+                named = f" It is {label}." if self.designs[index].label else ""
+                raise InputError(f"{error}{named}") from None
             factors = factors if self.scaling == "none" else scale_factors(signal, self.scaling)
             if inside is None:
                 inside = implicit_mask(values, signal)

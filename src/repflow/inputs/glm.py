@@ -14,12 +14,13 @@ from repflow.glm.support import without_hopeless
 from repflow.glm.trials import trial_estimators
 from repflow.inputs.design import RunInputs, events_design
 from repflow.inputs.events import ERROR, task_events
+from repflow.inputs.items import describe_items, item_models
 from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
 from repflow.io.confounds import is_wildcard, matching_columns
 from repflow.io.events import Events
 from repflow.io.spelling import label_key, spelling_groups
-from repflow.io.tables import is_missing, read_table
+from repflow.io.tables import read_table
 from repflow.ordering import natural_order
 
 
@@ -28,13 +29,8 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     if not survey.reaches("glm"):
         return {}
     settings = survey.settings.glm
-    found: dict[str, Any] = {
-        "mask": None,
-        "runs": {},
-        "regressors": {},
-        "same_order": {},
-        "kept_values": {},
-    }
+    by_task = ("runs", "regressors", "same_order", "kept_values", "items")
+    found: dict[str, Any] = {"mask": None} | {key: {} for key in by_task}
     if settings.mask:
         found["mask"] = survey.path(settings.mask)
         with survey.checking():
@@ -56,9 +52,13 @@ def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
     for run in runs:
         with survey.checking():
             described += filter(None, [_describe(survey, run)])
-    designs = _designs(survey, runs, described) if len(described) == len(runs) else {}
-    if not designs:  # the cause is among the problems already
-        return {"runs": described, "regressors": []}
+    unfinished = {"runs": described, "regressors": []}  # the cause is among the problems
+    if len(described) < len(runs):
+        return unfinished
+    paths, pending = [run.events for run in runs if run.events], pending_columns(survey)
+    events = task_events(paths, survey.settings.glm, pending)
+    if not (designs := _designs(survey, runs, described, events)):
+        return unfinished
     regressors = {stem: design.regressors for stem, design in designs.items()}
     _check_conditions(survey, task, regressors)
     _check_wildcards(survey, [run["design"]["confounds"] for run in described], regressors)
@@ -74,6 +74,7 @@ def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
     return {
         "runs": described,
         "regressors": names,
+        "items": describe_items(events, survey.settings, pending),
         "same_order": order.repeats and repeated,
         "kept_values": {column: _values(runs, column) for column in survey.settings.glm.keep},
     }
@@ -130,19 +131,19 @@ def _confounds(survey: SubjectSurvey, run: Run, from_preprocessing: Any) -> Any:
 
 
 def _designs(
-    survey: SubjectSurvey, runs: list[Run], described: list[dict[str, Any]]
+    survey: SubjectSurvey,
+    runs: list[Run],
+    described: list[dict[str, Any]],
+    all_events: list[Events],
 ) -> dict[str, Design]:
     """By stem, the designs less the columns that earlier jobs have yet to write; all or none."""
     settings, designs = survey.settings.glm, {}
-    paths = [run.events for run in runs if run.events]
-    all_events = task_events(paths, settings, pending_columns(survey))
     for run, description, events in zip(runs, described, all_events, strict=True):
         inputs = replace(RunInputs(**description["design"]), events=events.table.path)
         if not isinstance(inputs.confounds, Path):
             inputs = replace(inputs, confounds=None)
         run.conditions = _respelt(run.conditions or {}, events.spelling)
         with survey.checking():
-            _check_items(events.select(events.kept), settings.item_column, pending_columns(survey))
             designs[inputs.stem] = events_design(events, inputs, settings)
     if len(designs) < len(runs):
         return {}
@@ -150,23 +151,6 @@ def _designs(
     if settings.trials:
         trial_estimators(judged, settings.trials)
     return dict(zip(designs, judged, strict=True))
-
-
-def _check_items(events: Events, column: str | None, pending: list[str]) -> None:
-    if column is None or column in pending:
-        return
-    table = events.table
-    if column not in table:
-        raise InputError(
-            f"{table.path} has no column '{column}', which glm.item_column names. "
-            + suggest(column, table.columns)
-        )
-    if lacking := [row for row, cell in enumerate(table.text(column)) if is_missing(cell)]:
-        raise InputError(
-            f"{table.where(lacking[0])}: {len(lacking)} trial(s) have no {column}, which "
-            "glm.item_column needs. Fill it in, or set those events aside with glm.keep or "
-            "glm.nuisance."
-        )
 
 
 def _respelt(counts: Mapping[str, int], spelling: Mapping[str, str]) -> dict[str, int]:
@@ -249,12 +233,15 @@ def _check_contrasts(survey: SubjectSurvey, task: str, names: list[str]) -> None
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
-    """`same_order` has, by task, the subjects whose runs repeat an order of trials."""
+    """By task, the subjects whose runs have the `same_order`, and the `item_models`."""
     _check_named_conditions(survey)
     _check_kept_values(survey)
     for task in survey.tasks:
         _check_spelling(survey, task)
-    return {"same_order": {task: _repeating_subjects(survey, task) for task in survey.tasks}}
+    return {
+        "same_order": {task: _repeating_subjects(survey, task) for task in survey.tasks},
+        "item_models": {task: item_models(survey, task) for task in survey.tasks},
+    }
 
 
 def _check_spelling(survey: StudySurvey, task: str) -> None:

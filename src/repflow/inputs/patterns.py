@@ -249,6 +249,9 @@ def _find_rsa(survey: StudySurvey) -> dict[str, Any]:
         return {}
     _check_conditions(survey, "rsa.conditions", rsa.conditions or (), _all_conditions(survey))
     for task in survey.tasks:
+        of_items = survey.found.get("glm", {}).get("item_models", {}).get(task, ())
+        if not (own := {name: model for name, model in models.items() if name not in of_items}):
+            continue
         conditions = [name for name in survey.conditions(task) if not wanted or name in wanted]
         if len(conditions) < 3:
             report = warn if len(survey.tasks) > 1 else survey.problem
@@ -258,7 +261,7 @@ def _find_rsa(survey: StudySurvey) -> dict[str, Any]:
             )
             continue
         sources = []
-        for name, model in models.items():
+        for name, model in own.items():
             with survey.checking():
                 sources.append(model_source(survey, name, model, task, conditions))
         found[task] = {"conditions": conditions, "models": sources}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from repflow.io.columns import RUN_COLUMN
 from repflow.io.events import Events
 from repflow.io.frames import frame, read_frame
 from repflow.io.images import read_masked
+from repflow.io.model_rdms import read_model_rdms
 from repflow.io.tables import column_key, is_missing
 
 _COLUMNS = {
@@ -75,6 +77,21 @@ def write_trial_patterns(path: Path, regions: Iterable[tuple[str, AnyArray]]) ->
     """Each region's (trials, columns) patterns. Names are stored as values, so any text will do."""
     patterns = {roi: values.astype(np.float32) for roi, values in regions}
     np.savez(path, *patterns.values(), names=np.array(list(patterns), dtype=str))
+
+
+def read_trial_models(given: Mapping[str, Any]) -> dict[str, dict[str, pd.DataFrame]]:
+    """By name and subject, the labelled RDMs of the `models` of conditions and `item_models`."""
+    models: dict[str, dict[str, pd.DataFrame]] = {}
+    conditions = given["conditions"]
+    for name, rdm in read_model_rdms(given["models"], conditions).items():
+        each = rdm if isinstance(rdm, dict) else dict.fromkeys(given["subjects"], rdm)
+        models[name] = {s: pd.DataFrame(own, conditions, conditions) for s, own in each.items()}
+    for name, entries in given["item_models"].items():
+        models[name] = {
+            subject: pd.DataFrame(read_model_rdms([(name, *source)], items)[name], items, items)
+            for subject, *source, items in entries
+        }
+    return models
 
 
 class SavedTrials(Mapping[str, tuple[pd.DataFrame, dict[str, AnyArray]]]):

@@ -123,7 +123,7 @@ def _name_items(axes: Axes, items: list[str], condition_of: Mapping[str, str]) -
     middles = pd.Series(range(len(items))).groupby(np.array(names), sort=False).mean()
     middles = middles.iloc[:: -(-len(middles) // _MOST_NAMES)]
     labels = [short(str(name)) for name in middles.index]
-    axes.set_xticks(middles, labels, rotation=90, fontsize=6)
+    axes.set_xticks(middles, labels, rotation=90 * (max(map(len, labels)) > 2), fontsize=6)
     axes.set_yticks(middles, labels, fontsize=6)
 
 
