@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,9 @@ from repflow.io.images import read_image
 from repflow.preprocess.coregister import coregister
 from repflow.preprocess.distortion import PhaseEncoding
 from repflow.preprocess.filters import foreground
-from repflow.preprocess.geometry import Volume, rigid_parameters, transform_points
+from repflow.preprocess.geometry import Volume, grid_points, rigid_parameters, transform_points
 from repflow.preprocess.normalise import register_to_template
+from repflow.preprocess.opposed import estimate_field
 from repflow.preprocess.quality import framewise_displacement
 from repflow.preprocess.run import RawRun, correct_run, reference_image
 
@@ -86,6 +88,25 @@ def planted_distortion(rng: np.random.Generator, folder: Path) -> None:
             )
 
 
+def planted_pair(rng: np.random.Generator) -> None:
+    (shape, affine), per_hertz = scanner.grid(2), 0.025
+    poses = {per_hertz: None, -per_hertz: scanner.pose((1, 0, -1), (1, -1, 1))}
+    first, second = (
+        Volume(scanner.noisy([scanner.scan(shape, affine, pose, shift=(1, s))], rng)[..., 0], affine)
+        for s, pose in poses.items()
+    )
+    started = time.process_time()
+    fit = estimate_field(first, PhaseEncoding(1, per_hertz), second, PhaseEncoding(1, -per_hertz))
+    seconds = time.process_time() - started
+    brain = scanner.scan(shape, affine) > 500
+    truth = scanner.field_hertz(grid_points(shape, affine))[brain] * per_hertz
+    errors = np.abs(fit.fieldmap.hertz.data[brain] * per_hertz - truth)
+    print(
+        f"Reversed pair at 2 mm, up to {truth.max():.1f} voxels: error {errors.mean():.3f}, 99% "
+        f"under {np.quantile(errors, 0.99):.2f}, worst {errors.max():.2f}; {seconds:.0f} s of CPU"
+    )
+
+
 def real_motion() -> Volume:
     image = read_image(FORREST / "func/sub-02_task-oneback_run-01_bold.nii.gz")
     raw = RawRun(image.data, image.affine)
@@ -150,3 +171,4 @@ if __name__ == "__main__":
         planted_sessions(random)
         planted_distortion(random, Path(scratch))
         real_coregistration(real_motion(), random, Path(scratch))
+        planted_pair(np.random.default_rng(0))

@@ -95,6 +95,7 @@ def test_the_real_head_changes_by_whole_wraps_only_and_loses_its_jumps(reference
     assert after < before / 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("axis", "voxels_per_hertz"), [(1, 0.015), (1, -0.015), (0, -0.01)])
 def test_planted_distortion_is_undone_in_a_moving_head(measured, axis, voxels_per_hertz):
