@@ -87,4 +87,4 @@ def _share_outside(image: Volume, grid: Volume) -> float:
     to_grid = np.linalg.solve(grid.affine, image.affine)
     voxels = transform_points(to_grid, np.argwhere(foreground(image)))
     outside = ((voxels < -1.5) | (voxels > np.array(grid.data.shape) + 0.5)).any(axis=1)
-    return float(outside.sum() / max(len(outside), 1))
+    return float(outside.sum() / max(len(voxels), 1))

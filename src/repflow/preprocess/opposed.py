@@ -61,7 +61,8 @@ def estimate_field(
     """
     pair = _Pair(first, first_encoding, second, second_encoding)
     sizes, shape = voxel_sizes(first.affine), first.data.shape
-    field_mm, motion, gain = np.zeros(shape, np.float32), np.eye(4), np.ones(shape, np.float32)
+    field_mm, motion = np.zeros(shape, np.float32), np.eye(4)
+    gain: AnyArray = np.ones(shape, np.float32)
     before = pair.agreement(*pair.undone(field_mm, motion))
     for fwhm_mm, knots_mm, steps in _LEVELS:
         level = _Level(pair, gain, fwhm_mm, max(knots_mm, 2 * sizes.min()))
@@ -85,7 +86,7 @@ class _Pair:
         self, first: Volume, encoding: PhaseEncoding, second: Volume, other: PhaseEncoding
     ) -> None:
         self.images = [
-            Volume(np.float32(image.data / bright_level(image.data)), image.affine)
+            Volume(image.data.astype(np.float32) / bright_level(image.data), image.affine)
             for image in (first, second)
         ]
         ours, theirs = map(_per_hertz, (first.affine, second.affine), (encoding, other))
@@ -171,7 +172,7 @@ class _Level:
             smooth(weight, first.affine, _GAIN_FWHM_MM) + 1e-6
         )
         self.weight = np.asfortranarray(1 / np.maximum(level, 0.4)[thinned])
-        self.offsets = np.float32(grid_points(self.gain.shape, self.affine) - pair.centre)
+        self.offsets = (grid_points(self.gain.shape, self.affine) - pair.centre).astype(np.float32)
 
     def fit(self, field_mm: AnyArray, motion: AnyArray, steps: int) -> tuple[AnyArray, AnyArray]:
         """Improve the field, and the matrix from the first image's world to the second's."""
@@ -212,13 +213,11 @@ class _Level:
         # A change d of the field changes the residual by the derivative of (d x carried).
         by_value = state.weight * np.gradient(state.carried, float(sizes[axis]), axis=axis)
         by_slope = state.weight * state.carried
-        gradient = np.stack(np.gradient(state.moved), axis=-1) @ np.float32(
-            np.linalg.inv(self.affine[:3, :3])
-        )
-        turning = np.cross(self.offsets, gradient) * np.float32([-1, 1, -1])  # SPM's signs
-        by_motion = -state.weight[..., None] * (
-            np.concatenate([gradient, turning], axis=-1) @ np.float32(self.pair.motions)
-        )
+        to_voxel = np.linalg.inv(self.affine[:3, :3]).astype(np.float32)
+        gradient = np.stack([*np.gradient(state.moved)], axis=-1) @ to_voxel
+        turning = np.cross(self.offsets, gradient) * np.array([-1, 1, -1], np.int8)  # SPM's signs
+        rigid = np.concatenate([gradient, turning], axis=-1)
+        by_motion = -state.weight[..., None] * (rigid @ self.pair.motions.astype(np.float32))
         by_motion = np.ascontiguousarray(by_motion.T).reshape(5, -1)
         values_back, slopes_back = [b.T for b in self.values], [b.T for b in self.slopes]
 

@@ -65,7 +65,8 @@ def _directions() -> AnyArray:
 def repeats(fingerprints: Sequence[AnyArray], start: int = 0) -> list[Repeat]:
     """The pairs of runs that share a stretch of volumes, one of them from index `start` on."""
     signs = [
-        np.where(bits, 1, -1).astype(np.float32) * bits.any(1)[:, None] for bits in fingerprints
+        np.where(bits, 1, -1).astype(np.float32) * bits.any(1, keepdims=True)
+        for bits in fingerprints
     ]
     found: dict[tuple[int, int], Repeat] = {}
     for run, volume, other, place in _like_volumes(signs, start):
