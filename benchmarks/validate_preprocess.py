@@ -91,10 +91,8 @@ def planted_distortion(rng: np.random.Generator, folder: Path) -> None:
 def planted_pair(rng: np.random.Generator) -> None:
     (shape, affine), per_hertz = scanner.grid(2), 0.025
     poses = {per_hertz: None, -per_hertz: scanner.pose((1, 0, -1), (1, -1, 1))}
-    first, second = (
-        Volume(scanner.noisy([scanner.scan(shape, affine, pose, shift=(1, s))], rng)[..., 0], affine)
-        for s, pose in poses.items()
-    )
+    clean = (scanner.scan(shape, affine, pose, shift=(1, shift)) for shift, pose in poses.items())
+    first, second = (Volume(scanner.noisy([image], rng)[..., 0], affine) for image in clean)
     started = time.process_time()
     fit = estimate_field(first, PhaseEncoding(1, per_hertz), second, PhaseEncoding(1, -per_hertz))
     seconds = time.process_time() - started
