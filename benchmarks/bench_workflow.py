@@ -10,9 +10,11 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from timing import command_seconds
+from bids import BIDSLayout
+from timing import command_seconds, cpu_seconds
 
 from repflow.inputs.survey import Request
+from repflow.io.bids import Dataset
 from repflow.resources import PIPELINE
 from repflow.workflow.plan import make_plan
 from repflow.workflow.study import PLAN_VARIABLE
@@ -51,6 +53,20 @@ def job_start(bids: Path, output: Path) -> float:
     )
 
 
+def indexing(bids: Path) -> str:
+    """Finding every run with its metadata and events, beside building pybids' index alone."""
+
+    def listing() -> None:
+        dataset = Dataset(bids)
+        for subject in dataset.subjects():
+            for file in dataset.files(subject, "func", "bold"):
+                dataset.metadata(file)
+                dataset.partner(file, "events", ".tsv")
+
+    ours, peer = (cpu_seconds(f, 1)[0] for f in (listing, lambda: BIDSLayout(bids, validate=False)))
+    return f"listing: {ours:.2f} s; pybids: {peer:.1f} s, {peer / ours:.0f} times as long"
+
+
 def main() -> None:
     print(f"repflow --help: {command_seconds(BIN / 'repflow', '--help', repeats=5):.2f} s")
     with tempfile.TemporaryDirectory() as name:
@@ -69,6 +85,7 @@ def main() -> None:
             print(
                 f"{subjects:8} {first:12.1f} s {again:14.1f} s {start:12.1f} s {start / peer:.2f}x"
             )
+        print(f"500 subjects, {indexing(bids)}")
 
 
 if __name__ == "__main__":

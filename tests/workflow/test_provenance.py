@@ -87,7 +87,7 @@ def test_explain_verifies_a_whole_folder(rerun, explain):
     figure = str(next(rerun.output.glob("figures/*.png")).relative_to(rerun.output))
     for path in (rerun.bids / EVENTS, rerun.output / figure, rerun.output / "notes.txt"):
         path.write_text("changed")
-    gone = [MASK, "report.html", "report.json"]
+    gone = [MASK, *(path.name for path in rerun.output.glob("report.*"))]
     for name in gone:
         (rerun.output / name).unlink()
     found = json.loads(explain(rerun.output, "--json", status=1))

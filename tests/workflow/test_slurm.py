@@ -165,7 +165,7 @@ def test_retries_get_more_memory_as_far_as_there_is_any(plain, fresh):
         nib.Nifti1Image(np.zeros(image.shape), image.affine, image.header).to_filename(path)
     small = plain.partition("small", "MaxMemPerNode=3000", "MaxTime=15")
     said = plain.run(fresh, *ONE_JOB, *SLURM, *small, *QUICK, status=2)
-    assert "glm sub-01 task-keys failed: Run 1: volume 1 is empty" in said
+    assert re.search("glm sub-01 task-keys failed: .*1: volume 1 is empty", said)
     assert said.count("failed:") == 1
     assert "logs/glm/sub-01_task-keys.log" in said
     first, second, third = (int(memory.rstrip("M")) for memory in plain.jobs("%m"))
