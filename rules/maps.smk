@@ -23,7 +23,7 @@ rule surface_activity:
     params:
         recipe=study.recipe(
             "surface_activity",
-            settings=["surfaces.two_banks", "distances.sets"],
+            settings=["surfaces.two_banks", "surfaces.mapping", "distances.sets"],
             given=lambda w: {"conditions": study.manifest(w.subject)["conditions"][w.task]},
         ),
     script:
@@ -96,6 +96,7 @@ rule group_models_surface:
         means=maps_on_mesh("_{measure}"),
         p_fwe=maps_on_mesh("_desc-pfwe_{measure}"),
         adds=maps_on_mesh("_desc-adds_{measure}"),
+        explains=maps_on_mesh("_desc-explains_{measure}"),
         leads=maps_on_mesh("_desc-leads_{measure}"),
         clusters="group/task-{task}_space-fsLR_{measure}_clusters.tsv",
         findings="group/task-{task}_space-fsLR_{measure}_findings.tsv",
@@ -203,6 +204,26 @@ rule regions_section:
         "../scripts/maps/regions_section.py"
 
 
+rule parcels_section:
+    input:
+        outputs_in(parcels_section_given),
+        distances="group/task-{task}_distances.tsv",
+        findings="group/findings.tsv",
+    output:
+        section="figures/task-{task}_parcels.json",
+    log:
+        "logs/parcels_section/task-{task}.log",
+    conda:
+        "../envs/figures.yaml"
+    resources:
+        mem_mb=study.memory(lambda size: SURFACE_MESH_BYTES + 100 * size.voxels),
+        runtime=study.minutes(),
+    params:
+        recipe=study.recipe("parcels_section", settings=["rois"], given=parcels_section_given),
+    script:
+        "../scripts/maps/parcels_section.py"
+
+
 rule group_tessels:
     input:
         outputs_in(group_tessels_given),
@@ -280,6 +301,8 @@ if study.kind == "bids":
         study.want("searchlight", sections=maps_activity_sections)
     if settings.rois:
         study.want("roi", sections=[rules.regions_section.output.section])
+    if any(roi.atlas for roi in settings.rois.values()):
+        study.want("roi", sections=[rules.parcels_section.output.section])
     if settings.tessels:
         study.want("further", group=[rules.tessels.output.regions])
     if settings.tessels and settings.encoding:

@@ -203,6 +203,16 @@ def regions_section_given(wildcards):
     return {"shares": maps_regions(wildcards)}
 
 
+def parcels_section_given(wildcards):
+    first = {"subject": study.subjects(wildcards.task)[0], "task": wildcards.task}
+    return {
+        "shares": maps_regions(wildcards),
+        "subject": first["subject"],
+        "regions": made(rules.regions.output.regions.format(**first)),
+        "mask": made(SURFACE_MASK.format(**first)),
+    }
+
+
 def group_tessels_given(wildcards):
     needed = settings.tessels.min_distance is not None
     return maps_made(rules.group_maps.output.means, wildcards) if needed else []

@@ -50,7 +50,13 @@ def model_maps_bytes(size):
 
 def model_maps_given(wildcards):
     if wildcards.measure == "rsa":
-        return study.found["patterns"]["rsa"][wildcards.task]
+        found = study.found["patterns"]["rsa"][wildcards.task]
+        # Of a model that each subject has its own of, the others' are no part of this recipe.
+        models = [
+            [name, kind, [s for s in own if s[0] == wildcards.subject] if kind == "each" else own]
+            for name, kind, own in found["models"]
+        ]
+        return {"conditions": found["conditions"], "models": models}
     design, models = study.found["pcm"]["designs"][wildcards.task], settings.pcm.models
     names = [name for name in settings.pcm.fixed_models if models[name].first_finger != "measured"]
     files = {typed: design["files"][typed] for name in names for typed in models[name].files}

@@ -22,7 +22,7 @@ with running() as job:
         job.threads,
     )
     labels = [subject["label"] for subject in subjects]
-    for name in ("means", "p_fwe", "adds", "leads"):
+    for name in ("means", "p_fwe", "adds", "explains", "leads"):
         write_hemispheres(getattr(job.output, name), getattr(found, name), Subjects=labels)
     write_frame(job.output.clusters, found.clusters)
     write_frame(job.output.findings, found.findings)

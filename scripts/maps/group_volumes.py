@@ -23,8 +23,8 @@ with running() as job:
         found = model_results(
             settings, measure, stacks["fit"], stacks["adds"], space, equal, *common
         )
-        more = {"adds": found.adds, "leads": found.leads}
-    # Only models have those two, so the rule cannot declare them.
+        more = {"adds": found.adds, "explains": found.explains, "leads": found.leads}
+    # Only models have those, so the rule cannot declare them.
     files = {described(output.p_fwe, desc): maps for desc, maps in more.items()}
     for path, maps in ({output.means: found.means, output.p_fwe: found.p_fwe} | files).items():
         write_in_mask(path, maps, mask, grid.affine, Subjects=[own["label"] for own in subjects])

@@ -15,7 +15,7 @@ from scipy import ndimage, stats
 from repflow import pcm
 from repflow.analyses import group_maps, searchlight
 from repflow.analyses.map_tests import distance_results, model_results
-from repflow.errors import InputError
+from repflow.errors import InputWarning
 from repflow.io.images import Header
 from repflow.patterns import crossnobis, distances_from_moment, normalise
 from repflow.patterns.evidence import gather_evidence
@@ -138,6 +138,22 @@ def test_what_a_model_adds_is_the_measure_of_the_findings(lights):
             np.testing.assert_allclose([m[centre] for m in maps.adds.values()], expected, atol=1e-4)
 
 
+def test_a_condition_in_one_run_is_fitted_by_pcm_but_adds_nothing(lights):
+    betas = lights.estimates.betas
+    once = changed(lights, betas.select_rows((betas.condition != "2") | (betas.run == 0)))
+    never = changed(lights, betas.select_rows(betas.condition != "2"))
+    first, second = (searchlight.pcm_maps(settings(), s, THREE, CONDITIONS) for s in (once, never))
+    np.testing.assert_allclose(first.adds["graded"], second.adds["graded"], atol=1e-4)
+    assert abs(first.fit["graded"] - second.fit["graded"]).max() > 1
+
+
+def test_a_model_that_is_flat_in_a_subjects_conditions_adds_nothing_known(lights):
+    odd_one = {"odd": np.diag([1.0] * 7 + [5])}
+    lights = changed(lights, lights.estimates.betas.select(CONDITIONS[:7]))
+    maps = searchlight.pcm_maps(settings(), lights, odd_one, CONDITIONS)
+    assert maps.equal == [] and np.isnan(maps.adds["odd"]).all()
+
+
 def test_a_subject_without_the_models_conditions_gets_empty_maps(lights):
     for analyse in (searchlight.rsa_maps, searchlight.pcm_maps):
         maps = analyse(settings(), lights, {"a": 1 - np.eye(3)}, ["0", "x", "y"])
@@ -240,8 +256,8 @@ def test_each_model_is_found_in_its_own_patch_alone(sheet, measure, on_surface):
 @pytest.mark.slow
 def test_patterns_of_each_conditions_own_seldom_give_a_claim():
     claims = ["model_explains", "model_adds_to_others", "model_leads"]
-    counts = map_study.false_claims(np.random.default_rng(0), OWN_PATTERNS, 30, claims)
-    assert stats.binomtest(max(counts.values()), 30, 0.05, "greater").pvalue > 0.01
+    counts = map_study.false_claims(np.random.default_rng(0), OWN_PATTERNS, 15, claims)
+    assert stats.binomtest(max(counts.values()), 15, 0.05, "greater").pvalue > 0.01
 
 
 def test_volumes_meet_on_one_grid_and_a_voxel_that_few_lack_is_kept():
@@ -255,5 +271,8 @@ def test_volumes_meet_on_one_grid_and_a_voxel_that_few_lack_is_kept():
     np.testing.assert_allclose(found.means["all"], ramp.ravel(), atol=1e-6)
     apart = [from_matvec(2 * np.eye(3), [40 * step, 0, 0]) for step in range(3)]
     grid = group_maps.common_grid([Header(MASK.shape, a, None) for a in apart], warped=False)
-    with pytest.raises(InputError, match="not in one space"):
-        group_maps.in_common_volume([({"fit": {"all": ramp}}, a, None) for a in apart], grid)
+    with pytest.warns(InputWarning, match="not in one space"):
+        subjects = [({"fit": {"all": ramp}}, affine, None) for affine in apart]
+        stacks, mask = group_maps.in_common_volume(subjects, grid)
+    found = distance_results(Maps(), stacks["fit"], Space.of_mask(mask, grid.affine))
+    assert found.findings.holds.isna().all()

@@ -141,3 +141,53 @@ def test_a_freesurfer_folder_of_fmriprep_follows_its_transform_to_the_t1w(tmp_pa
     study, _ = survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
     assert study.problems == []
     assert study.manifests["01"]["surface"]["sources"]["R"]["moves"] == [wanted]
+
+
+@pytest.mark.parametrize(
+    ("config", "problem"),
+    [
+        ("searchlight: {rsa: true}", "searchlight.rsa has no model"),
+        ("searchlight: {pcm: true}", "searchlight.pcm has no fixed model"),
+        (
+            "searchlight: {pcm: true}\npcm: {run_effect: random, models: {a: {sequence: true}}, "
+            "conditions: [12, 23]}",
+            "cannot fit random run effects",
+        ),
+    ],
+)
+def test_models_that_cannot_be_mapped_are_a_problem(pair, config, problem):
+    (found,) = pair(config)[0].problems
+    assert problem in found
+
+
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    """Surveys two subjects without surfaces; the second has a T1w that was never fetched."""
+    bids, config = make_study(tmp_path_factory.mktemp("pair"), "", surfaces=False)
+    for subject in ("01", "02"):
+        (bids / f"sub-{subject}/anat").mkdir()
+    nib.save(nib.Nifti1Image(np.ones(SHAPE), AFFINE), bids / "sub-01/anat/sub-01_T1w.nii")
+    (bids / "sub-02/anat/sub-02_T1w.nii").touch()
+
+    def run(text):
+        config.write_text("preprocess: {source: none}\n" + text)
+        return survey_study(Request("bids", {"bids": bids}, config), load_settings(config))
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("config", "mapped", "warned"),
+    [
+        ("", ["01"], True),
+        ("maps: {normalise: false}", ["01", "02"], False),
+        ("searchlight: {enabled: false}", [], False),
+    ],
+)
+def test_a_subject_without_a_way_to_mni_space_is_left_out_of_volume_maps(
+    pair, config, mapped, warned
+):
+    study, warnings = pair(config)
+    assert study.problems == []
+    assert study.found["surface"]["in_volume"] == {"keys": mapped}
+    assert ["leave out sub-02" in w for w in warnings if "maps.normalise" in w] == [True] * warned

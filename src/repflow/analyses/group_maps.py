@@ -13,7 +13,7 @@ from repflow.analyses._tables import frame
 from repflow.analyses.findings import LEVEL, Question, decide
 from repflow.analyses.map_tests import Stacks, too_few
 from repflow.arrays import AnyArray, Array, Single
-from repflow.errors import InputError, warn
+from repflow.errors import warn
 from repflow.io import atlases
 from repflow.io.hemispheres import Hemisphere
 from repflow.io.images import Header, Image, same_grid
@@ -130,7 +130,7 @@ def in_common_volume(
         found.append((known, dict(zip(own, values[:, known], strict=True))))
     mask = 2 * np.sum([known for known, _ in found], axis=0) >= len(found)
     if not mask.any() and all(known.any() for known, _ in found):
-        raise InputError(
+        warn(
             "No voxel has a searchlight in half of the subjects, so their maps are not in one "
             "space. Check maps.normalise, and the alignment of the runs with the T1w images."
         )

@@ -46,8 +46,8 @@ class MapResults:
     ----------
     means, p_fwe : by the name of the map
         For a model, p is that of what it adds to equal distances.
-    adds, leads : by model
-        The mean of what it adds; and the p of its both adding and fitting better than each rival.
+    adds, explains, leads : by model
+        The mean of what it adds, its p, and that of both adding and beating each rival.
     """
 
     means: dict[str, Array]
@@ -55,6 +55,7 @@ class MapResults:
     clusters: pd.DataFrame
     findings: pd.DataFrame
     adds: dict[str, Array] = field(default_factory=dict)
+    explains: dict[str, Array] = field(default_factory=dict)
     leads: dict[str, Array] = field(default_factory=dict)
 
 
@@ -116,7 +117,7 @@ def model_results(
     leads = {name: np.full(len(space.points), np.nan) for name in adds}
     leads |= inquiry.leads(rivals, among_models, kind) if len(rivals) > 1 else {}
     means, added = ({n: group_mean(own[n]) for n in own} for own in (fit, adds))
-    return MapResults(means, p_fwe, *inquiry.tables(task), added, leads)
+    return MapResults(means, p_fwe, *inquiry.tables(task), added, explains, leads)
 
 
 def too_few(subjects: int, least: int, permutations: int) -> str:

@@ -1,12 +1,13 @@
 """One subject's maps: of the mean distance, of models' fit, and of activity."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from repflow.arrays import AnyArray, Array, Single
+from repflow.io._mappers import map_with
 from repflow.io.estimates import Estimates
 from repflow.patterns.data import Patterns
 from repflow.patterns.moments import distances_from_moment
@@ -14,7 +15,7 @@ from repflow.patterns.rdms import upper
 from repflow.patterns.searchlight import mean_distance_maps
 from repflow.patterns.searchlight.run import _distance_terms, _run
 from repflow.patterns.searchlight.similarities import added_weights, measures
-from repflow.patterns.sets import condition_sets
+from repflow.patterns.sets import condition_sets, pairs_within
 from repflow.pcm._searchlight import log_bayes_factors
 from repflow.settings import Settings
 from repflow.surface.mesh import Cortex
@@ -109,7 +110,7 @@ def rsa_maps(
         return ModelMaps(_empty(lights, names), _empty(lights, list(models)))
     betas = _selected(betas, usable)
     rdms = np.array([upper(_of_subject(rdm, conditions, betas)) for rdm in models.values()])
-    weights, equal = _added(dict(zip(models, rdms, strict=True)))
+    weights, equal = _added(rdms, models)
     fit, single = measures(methods, rdms), weights.astype(np.float32).T
     data, options = _arguments(settings, lights, threads, progress)
     terms = _distance_terms(betas, None)
@@ -138,13 +139,18 @@ def pcm_maps(
     if len(usable) < 2:
         return ModelMaps(_empty(lights, list(models)), _empty(lights, list(models)))
     data, options = _arguments(settings, lights, threads, progress)
-    modelled, repeated = _selected(betas, conditions), _selected(betas, usable)
-    moments = np.array([_of_subject(G, conditions, modelled) for G in models.values()])
-    evidence = log_bayes_factors(modelled, *data, moments, pcm.run_effect, pcm.noise, **options)
-    own = {name: _of_subject(G, conditions, repeated) for name, G in models.items()}
-    weights, equal = _added({name: upper(distances_from_moment(G)) for name, G in own.items()})
-    adds = _run(repeated, *data, _distance_terms(repeated, np.nan_to_num(weights)), **options)
-    fit, added = (lights.placed(dict(zip(models, m.T, strict=True))) for m in (evidence, adds))
+    betas = _selected(betas, conditions)
+    moments = np.array([_of_subject(G, conditions, betas) for G in models.values()])
+    known = pairs_within(usable, betas.conditions)
+    rdms = [upper(distances_from_moment(G))[known] for G in moments]
+    weights = np.zeros((len(models), len(known)))
+    weights[:, known], equal = _added(
+        rdms, {n: distances_from_moment(G) for n, G in models.items()}
+    )
+    maps = log_bayes_factors(
+        betas, *data, moments, np.nan_to_num(weights), pcm.run_effect, pcm.noise, **options
+    )
+    fit, added = (lights.placed(dict(zip(models, m, strict=True))) for m in np.split(maps.T, 2))
     return ModelMaps(fit, added, equal)
 
 
@@ -154,7 +160,11 @@ def activity_maps(
     """(vertices,) each set's mean of `change`, which has a volume for each condition."""
     sets = condition_sets(settings.distances.sets, list(change))
     means = [np.mean([change[name] for name in members], axis=0) for members in sets.values()]
-    maps = map_volume(cortex, np.stack(means, axis=3), affine, settings.surfaces.two_banks)
+    surfaces, volumes = settings.surfaces, np.stack(means, axis=3)
+    if surfaces.mapping == "depths":
+        maps = map_volume(cortex, volumes, affine, surfaces.two_banks)
+    else:
+        maps = map_with(surfaces.mapping, cortex, volumes, affine)
     return dict(zip(sets, maps, strict=True))
 
 
@@ -178,9 +188,15 @@ def _of_subject(matrix: Array, conditions: Sequence[str], betas: Patterns) -> Ar
     return np.asarray(matrix, float)[np.ix_(own, own)]
 
 
-def _added(rdms: Mapping[str, Array]) -> tuple[Array, list[str]]:
-    found = {name: added_weights(rdm) for name, rdm in rdms.items()}
-    return np.array([own for own, _ in found.values()]), [n for n in found if found[n][1]]
+def _added(own: Iterable[Array], whole: Mapping[str, Array]) -> tuple[Array, list[str]]:
+    """Pair weights for a subject's `own` part of each RDM, and the models of equal distances.
+
+    A model whose structure lies in conditions that the subject lacks cannot add: it gets NaN.
+    """
+    equal = [name for name, rdm in whole.items() if added_weights(upper(np.asarray(rdm)))[1]]
+    found = zip(whole, map(added_weights, own), strict=True)
+    weights = [own * (np.nan if flat and n not in equal else 1) for n, (own, flat) in found]
+    return np.array(weights), equal
 
 
 def _empty(lights: Searchlights, names: Sequence[str]) -> dict[str, Single]:

@@ -1,5 +1,6 @@
 """The space of a subject's runs, the way from there to MNI152, and the space of a mask."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,14 @@ def link_to_mni(survey: SubjectSurvey) -> dict[str, Any] | None:
         derivative = Dataset(fmriprep_folder(survey))
         for file in derivative.files(survey.subject, "anat", "xfm", (".h5", ".txt")):
             # The transform that brings images to the template takes points from it.
-            if file.has(session | {"from": "T1w"}) and file.entities.get("to", "")[:6] == "MNI152":
+            to_mni = file.entities.get("to", "").startswith("MNI152")
+            if to_mni and file.has(session | {"from": "T1w"}) and file.path.exists():
                 return {"transform": file.path}
-    return {"warp": prepared["warp"]} if prepared.get("warp") else None
+    # A T1w that nothing else uses may never have been fetched, which must not stop the run.
+    with suppress(InputError):
+        if prepared.get("warp") and read_header(prepared["t1w"]).volumes == 1:
+            return {"warp": prepared["warp"]}
+    return None
 
 
 def require_link(survey: SubjectSurvey, what: str) -> None:
@@ -70,8 +76,10 @@ def foreign_space(survey: SubjectSurvey, path: Path) -> tuple[str, str] | None:
 def _own_grids(survey: SubjectSurvey) -> list[Header]:
     prepared = survey.found.get("preprocess", {})
     t1w = prepared.get("t1w_in_space", prepared.get("t1w"))
-    anatomy = [read_header(t1w)] if isinstance(t1w, Path) and t1w.exists() else []
-    return [run.header for run in survey.runs if run.header] + anatomy
+    grids = [run.header for run in survey.runs if run.header]
+    with suppress(InputError):
+        grids += [read_header(t1w)] if isinstance(t1w, Path) else []
+    return grids
 
 
 def space_of_region(survey: SubjectSurvey, name: str, path: Path, typed: str | None) -> str:

@@ -12,7 +12,9 @@ from repflow.inputs.searchlight import check_model_maps, in_mni_space
 from repflow.inputs.spaces import link_to_mni
 from repflow.inputs.survey import StudySurvey, SubjectSurvey, per_hemisphere
 from repflow.io import atlases, reconstructions
+from repflow.io._mappers import check_tool
 from repflow.io.hemispheres import Hemisphere, built_in_areas
+from repflow.io.masks import MNI
 from repflow.io.reconstructions import SurfaceFiles
 from repflow.io.surfaces import read_mesh
 from repflow.surface.mesh import HEMISPHERES
@@ -41,13 +43,12 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
         Each one's `name`, its `entry` in `rois`, the entries it is `apart_from`, and its `parts`:
         by hemisphere, that entry with its files found.
     to_mni
-        As `inputs.spaces.link_to_mni` gives it.
+        As `inputs.spaces.link_to_mni` gives it, if regions or volume maps need it.
     """
     found: dict[str, Any] = {"surfaces": {}, "sources": {}, "regions": [], "registered": False}
     found["approximate"] = survey.settings.surfaces.template
     if not survey.reaches("searchlight"):
         return found | {"approximate": False}
-    found["to_mni"] = link_to_mni(survey)
     earlier_problems, hemispheres = len(survey.problems), {}
     with survey.checking():
         for hemi, files in _sources(survey).items():
@@ -65,6 +66,9 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
     found["registered"] = bool(hemispheres) and all(h.sphere for h in hemispheres.values())
     if survey.reaches("roi"):
         found["regions"] = find_regions(survey, hemispheres if surfaces_read else None)
+    in_mni = any(p.get("space") == MNI for r in found["regions"] for p in r["parts"].values())
+    in_volume = survey.settings.searchlight.enabled and not found["surfaces"]
+    found["to_mni"] = link_to_mni(survey) if in_mni or in_volume else None
     return found
 
 
@@ -187,6 +191,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     registered = [subject for subject in with_surfaces if found[subject]["registered"]]
     check_names(survey)
     check_model_maps(survey)
+    with survey.checking():
+        check_tool(survey.settings.surfaces.mapping)
     in_volume = in_mni_space(survey, {s: found[s] for s in found if s not in with_surfaces})
     _check_flat_maps(survey)
     if survey.settings.surfaces.template:

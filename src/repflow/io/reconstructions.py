@@ -135,12 +135,17 @@ def _with_spheres(
     for hemi, files in found.items():
         name = f"surf/{FREESURFER_HEMISPHERES[hemi]}.sphere.reg"
         spheres = (p for place in places for each in own for p in place.glob(f"{each}/{name}"))
-        for sphere in () if "sphere" in files else filter(Path.exists, spheres):
-            meshes = (read_mesh(path, world=False) for path in (sphere, files["white"]))
-            if np.array_equal(*(np.sort(mesh.faces, axis=1) for mesh in meshes)):
-                files["sphere"] = sphere
-                break
+        fitting = (path for path in spheres if _same_triangles(path, files["white"]))
+        if "sphere" not in files and (sphere := next(fitting, None)):
+            files["sphere"] = sphere
     return found
+
+
+def _same_triangles(*paths: Path) -> bool:
+    try:
+        return np.array_equal(*(np.sort(read_mesh(p, world=False).faces, axis=1) for p in paths))
+    except InputError:
+        return False
 
 
 def run_recon_all(t1w: Path, folder: Path, threads: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from repflow.errors import InputError
 from repflow.io import atlases
 from repflow.io.hemispheres import Hemisphere, chosen_areas
 from repflow.io.images import read_image, read_volume
@@ -55,6 +56,8 @@ def load_regions(
             for ending, part in found.items():
                 name = given["name"] + ending
                 region = regions.setdefault(name, Region(name, given["entry"], given["apart_from"]))
+                if region.entry != given["entry"]:
+                    raise InputError(f"Two entries of rois make the region {name}. Rename one.")
                 if "space" in roi:
                     region.shapes.append(part)
                     region.in_template = roi["space"] == MNI

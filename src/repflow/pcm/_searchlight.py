@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from repflow.arrays import Array, Indices, Single
 from repflow.patterns.data import Patterns
 from repflow.patterns.noise import Noise
-from repflow.patterns.searchlight.run import _run
-from repflow.patterns.searchlight.terms import _scatter_terms
+from repflow.patterns.searchlight.run import _distance_terms, _run
+from repflow.patterns.searchlight.terms import _scatter_terms, _side_by_side
 from repflow.pcm.levels import fit_spectrum
 from repflow.pcm.likelihood import signal_of
 from repflow.pcm.statistics import (
@@ -29,11 +29,13 @@ def log_bayes_factors(
     neighbourhoods: NDArray[np.int32],
     coordinates: Array,
     moments: Array,
+    pair_weights: Array,
     run_effect: RunEffect,
     noise_model: NoiseModel,
     **options: Any,
 ) -> Single:
-    """(centres, models) each G of `moments`, over ``betas.conditions``, against no differences.
+    """(centres, models + maps) each G of `moments`, over ``betas.conditions``, against no
+    differences; then, at little further cost, the sums of distances with `pair_weights`.
 
     Run effects are fixed or absent. The other arguments are those of `searchlight`.
     """
@@ -45,6 +47,7 @@ def log_bayes_factors(
     size, df = len(basis.design), rows - len(basis.axes)
     rest = np.linalg.qr(basis.axes.T, mode="complete")[0][:, len(basis.axes) :].T
     terms = _scatter_terms(basis.axes[:size] @ whitening, rest @ whitening)
+    terms, own = _side_by_side(terms, _distance_terms(betas, pair_weights)), len(terms.known)
 
     # Any patterns give the design as the models see it.
     unit = Patterns(np.eye(rows), betas.condition, betas.run, betas.row_covariance)
@@ -52,16 +55,17 @@ def log_bayes_factors(
     signals = [signal_of(statistics, G) for G in moments]
     first, second = np.triu_indices(size)
     twice = np.where(first == second, 1, 2)[:, None]
-    to_energies = np.hstack([twice * own.axes[first] * own.axes[second] for own in signals])
-    eigenvalues = np.array([own.eigenvalues for own in signals])
+    to_energies = np.hstack([twice * axes[first] * axes[second] for _, _, axes in signals])
+    eigenvalues = np.array([signal.eigenvalues for signal in signals])
 
     def fit(products: Single, voxels: Indices) -> Array:
         if not len(products):
-            return np.empty((0, len(moments)))
-        sums = products * voxels[:, None].astype(float)
+            return np.empty((0, len(moments) + len(pair_weights)))
+        sums = products[:, :own] * voxels[:, None].astype(float)
         energies = (sums[:, :-1] @ to_energies).reshape(len(sums), *eigenvalues.shape).clip(0)
         residual, count = sums[:, -1:], voxels[:, None] * (size + df)
         best = fit_spectrum(eigenvalues, energies, residual, df, voxels[:, None]).value
-        return best + count / 2 * (1 + np.log((energies.sum(axis=2) + residual) / count))
+        zero = -count / 2 * (1 + np.log((energies.sum(axis=2) + residual) / count))
+        return np.hstack([best - zero, products[:, own:]])
 
     return _run(betas, noise, neighbourhoods, coordinates, terms, fit, **options)

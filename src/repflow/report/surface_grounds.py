@@ -76,7 +76,10 @@ class OnCortex:
 
 class InVolume:
     prefix = "volume_"
-    legend = "Slices of the MNI152 template pass through each map's peak; colours fade near zero."
+    legend = (
+        "Slices of the MNI152 template pass through each map's peak; pale brain has no data, and "
+        "colours fade near zero."
+    )
 
     def __init__(self, example: Path) -> None:
         grid = read_header(example)

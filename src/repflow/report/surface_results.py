@@ -19,7 +19,7 @@ from repflow.report.surface_paint import Scale
 
 _MOST_ROWS = 8
 _MOST_CLUSTERS = 10
-_OUTLINES = f" Lines enclose the places where that holds with family-wise p < {LEVEL}."
+_OUTLINES = f" Lines enclose places where a model adds to {{}}, with family-wise p < {LEVEL}."
 
 
 class GroupSection:
@@ -61,11 +61,12 @@ class GroupSection:
         self.layers.append((self.ground.on_brain(means), scale))
 
     def models(self, measure: str, files: Mapping[str, Any]) -> None:
-        """From the same files as `distances`, with those of `adds` and `leads` beside them."""
+        """From the same files as `distances`, with `adds`, `explains` and `leads` beside them."""
         findings, means = read_frame(files["findings"]), self.ground.read(files["means"])
         self.section.answers(findings)
-        adds_files, leads_files = (
-            [described(p, d) for p in files["p_fwe"]] for d in ("adds", "leads")
+        adds_files, explains_files, leads_files = (
+            [described(path, desc) for path in files["p_fwe"]]
+            for desc in ("adds", "explains", "leads")
         )
         adds, p_fwe = self.ground.read(adds_files), self.ground.read(files["p_fwe"])
         methods = text.by_method(measure, means)
@@ -73,34 +74,29 @@ class GroupSection:
             self._layer(own, fit_scale(method, own))
         method = next((name for name in methods if name != "regression"), "regression")
         fit, tested = methods[method], text.by_method(measure, p_fwe)[method]
-        claim = "model_adds_to_others" if method == "regression" and len(fit) > 1 else None
-        areas = _held(findings, claim or "model_explains", "model", tested)
-        shown = sorted(fit, key=lambda name: name not in areas)[:_MOST_ROWS]
-        for name in shown:
-            self._describe(
-                f"The {text.in_sentence(text.FITS[method])} of the model {name}", fit[name]
-            )
-        question = (
-            f"The test is of what a model adds to {'the others' if claim else 'equal distances'}."
-        )
+        explained = _held(findings, "model_explains", "model", self.ground.read(explains_files))
+        shown = sorted(fit, key=lambda name: name not in explained)[:_MOST_ROWS]
+        titles, kind = {name: name for name in shown}, measure.upper()
         some = f" These are {len(shown)} of the {len(fit)} models." * (len(shown) < len(fit))
-        scale, titles = fit_scale(method, fit), {name: name for name in shown}
-        caption = (
-            f"{measure.upper()}: each model's {text.in_sentence(scale.label)}, {self.mean}.{some}"
-        )
-        lines = f" {question}{_OUTLINES}" * bool(areas)
-        figure = self.ground.figure(_titled(fit, titles), scale, areas)
-        self._add(measure, figure, caption + lines, files["means"][0], headline=measure == "rsa")
-
+        for name in shown:
+            self._describe(f"What the {kind} model {name} adds to equal distances", adds[name])
         scale = Scale.around_zero(adds.values(), "Added to equal distances")
-        self._layer(adds, replace(scale, label=f"{measure.upper()}, added to equal distances"))
-        if measure == "pcm":
-            caption = (
-                f"PCM: what each model adds to equal distances, in units of distance; {self.mean}. "
-                f"Any difference between patterns raises a log Bayes factor, but not this.{some}"
-            )
-            figure = self.ground.figure(_titled(adds, titles), scale, areas)
-            self._add("pcm_adds", figure, caption + lines, adds_files[0], headline=True)
+        self._layer(adds, replace(scale, label=f"{kind}, added to equal distances"))
+        caption = (
+            f"{kind}: what each model adds to equal distances, in units of distance; {self.mean}. "
+            f"Noise, or a pattern of each condition's own, adds nothing on average.{some}"
+        )
+        figure = self.ground.figure(_titled(adds, titles), scale, explained)
+        lines = _OUTLINES.format("equal distances") * bool(explained)
+        self._add(f"{measure}_adds", figure, caption + lines, adds_files[0], headline=True)
+
+        areas, own_scale = explained, fit_scale(method, fit)
+        if method == "regression" and len(fit) > 1:
+            areas = _held(findings, "model_adds_to_others", "model", tested)
+            lines = _OUTLINES.format("the others") * bool(areas)
+        caption = f"{kind}: each model's {text.in_sentence(own_scale.label)}; {self.mean}.{some}"
+        figure = self.ground.figure(_titled(fit, titles), own_scale, areas)
+        self._add(measure, figure, caption + lines, files["means"][0], headline=False)
         if leaders := _held(findings, "model_leads", "model", self.ground.read(leads_files)):
             caption = (
                 f"{measure.upper()}: where a model adds to equal distances and fits better than "

@@ -87,16 +87,15 @@ def peak_slices(
                 )
             )
             grey = np.where(anatomy > 1, 0.25 + 0.65 * anatomy / template.data.max(), 1)
-            picture = np.where(
-                np.isnan(values)[..., None], grey[..., None], scale.paint(values, grey)
-            )
+            no_head = np.isnan(values) & (grey == 1)
+            picture = np.where(no_head[..., None], 1, scale.paint(values, grey))
             extent = np.delete(_BOX, axis, axis=0).ravel().tolist()
             axes.imshow(picture.clip(0, 1), origin="lower", extent=extent)
             if name in outlines and np.nanmax(area, initial=0) > 0.5:
                 axes.contour(across, up, np.nan_to_num(area), [0.5], colors="k", linewidths=0.6)
-            axes.set(xticks=[], yticks=[], frame_on=False)
+            axes.set(xticks=[], yticks=[], frame_on=False, anchor="N")
             axes.set_title(f"{'xyz'[axis]} = {round(peak[axis])}", size=7, pad=1)
-            for x, side in zip((0.02, 0.98), _SIDES[axis], strict=True):
+            for x, side in zip((0.05, 0.95), _SIDES[axis], strict=True):
                 axes.text(x, 0.02, side, transform=axes.transAxes, ha="center", size=7)
         row[0].set_ylabel(short(name))
     scale.colourbar(grid)

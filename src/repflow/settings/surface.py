@@ -48,6 +48,12 @@ class Surfaces(Section):
         description="Exclude voxels that touch the surface at separate places, unless one place "
         "has more than this share of them. 1 or true excludes them all; null none.",
     )
+    mapping: Literal["depths", "workbench", "nilearn"] = Field(
+        "depths",
+        description="How activity reaches the surface: the voxels at several depths; Connectome "
+        "Workbench's ribbon mapping; or nilearn's trilinear sampling. Only `depths` takes "
+        "`two_banks`.",
+    )
     fs_lr_sphere: str | None = Field(
         None,
         description="HCP's `fs_LR-deformed_to-fsaverage` 32k sphere; null rotates the plain one.",
@@ -67,6 +73,8 @@ class Surfaces(Section):
         sources = [k for k in ("freesurfer", "white", "template", "recon_all") if getattr(self, k)]
         if len(sources) > 1:
             raise ValueError(f"{' and '.join(sources)} each give surfaces. Keep one of them.")
+        if self.two_banks is not None and self.mapping != "depths":
+            raise ValueError(f"The mapping {self.mapping} knows no two_banks. Remove one of them.")
         if bool(self.white) != bool(self.pial):
             raise ValueError("Surfaces given as files need both white and pial. Give both.")
         if (self.inflated or self.sphere) and (self.template or self.recon_all):

@@ -32,7 +32,7 @@ def map_models(job: Job) -> None:
     lights, given, settings = _searchlights(job), job.given, job.settings
     if job.wildcards.measure == "rsa":
         analyse, conditions = searchlight.rsa_maps, given["conditions"]
-        models = read_model_rdms(given["models"], conditions)
+        models = read_model_rdms(given["models"], conditions, job.wildcards.subject)
     else:
         analyse, design = searchlight.pcm_maps, Design(**given["design"])
         built = {n: build_model(Model(**own), design, None) for n, own in given["models"]}

@@ -92,6 +92,22 @@ def _scatter_terms(signal: NDArray[np.float64], rest: NDArray[np.float64]) -> Te
     return Terms(mixing, *_merged(*_in_blocks(*products)), np.ones(len(first) + 1, bool), False)
 
 
+def _side_by_side(first: Terms, second: Terms) -> Terms:
+    """The outputs of both, from one whitening of each neighbourhood."""
+    mixings = [sparse.csr_array(own.mixing).toarray() for own in (first, second)]
+    for own, mixing in zip((first, second), mixings, strict=True):
+        mixing -= own.ignores_common_pattern * mixing.mean(axis=1, keepdims=True)
+    columns = len(mixings[0])
+    after = np.array([columns // ROWS, columns // WIDTH, first.blocks[:, 2].max() + 1])
+    return Terms(
+        np.vstack(mixings),
+        np.vstack([first.blocks, second.blocks + after]),
+        sparse.csr_array(sparse.block_diag([first.weights, second.weights])),
+        np.concatenate([first.known, second.known]),
+        False,
+    )
+
+
 def _in_blocks(*products: NDArray[Any]) -> tuple[NDArray[np.intp], sparse.csr_array]:
     """From each product's output, columns and weight: the blocks that hold any, and the weights."""
     output, left, right, value = products
