@@ -24,7 +24,7 @@ from repflow.io.region_shapes import load_regions, read_placement
 from repflow.io.surfaces import read_mesh, write_labels, write_mesh
 from repflow.resources import mni152_file
 from repflow.settings import load_settings
-from repflow.surface.template import Placement, sample_volumes, voxel_centres
+from repflow.surface.template import sample_volumes, voxel_centres
 from repflow.workflow.folder import describe_folder
 
 SHIFT = np.array([10.0, -5, 5])
@@ -200,12 +200,13 @@ def test_a_sphere_lies_on_the_vertices_within_it(study, placement):
     assert share[away < 11].min() == 1 and share[away > 13].max() == 0
 
 
-def test_a_bent_placement_is_inverted_and_maps_keep_their_holes():
+def test_a_bent_warp_is_inverted_and_maps_keep_their_holes(tmp_path):
     def bend(points):
         return 0.9 * points + 6 * np.sin(points[:, [1, 2, 0]] / 12) + SHIFT
 
     shape, affine = (41, 41, 41), from_matvec(2 * np.eye(3), [-40] * 3)
-    placement = Placement(bend(voxel_centres(shape, affine)).reshape(*shape, 3), affine)
+    positions = bend(voxel_centres(shape, affine)).reshape(*shape, 3)
+    placement = read_placement({"warp": save(tmp_path / "warp.nii", positions, affine)})
     points = np.random.default_rng(0).uniform(-35, 35, (500, 3))
     np.testing.assert_allclose(placement.to_subject(points), bend(points), atol=0.05)
     np.testing.assert_allclose(placement.to_template(bend(points)), points, atol=0.15)

@@ -94,14 +94,14 @@ def voxels_of_regions(
     shares = {name: {"coverage": 1.0, "kept": 1.0} for name in voxels}
     for region in regions:
         inside = [own for own, _ in grid.within(region)]
-        parts = [np.flatnonzero(own[flat]) for own in inside]
+        parts: list[AnyArray] = [np.flatnonzero(own[flat]) for own in inside]
         parts += [lines[hemi].voxels_of(own) for hemi, own in region.vertices.items()]
         voxels[region.name] = np.unique(np.concatenate(parts)).astype(np.int32)
         covered = [flat[own] for own in inside]
         covered += [lines[hemi].covered[own] for hemi, own in region.vertices.items()]
         coverage = np.concatenate(covered).mean() if any(map(len, covered)) else 0.0
         seen = [in_view(shape, region.in_template)[label] for shape, label in region.shapes]
-        shares[region.name] = {"coverage": coverage, "kept": coverage * np.mean(seen or 1.0)}
+        shares[region.name] = {"coverage": coverage, "kept": float(coverage * np.mean(seen or 1))}
     pairs = [(a.name, b.name) for a in regions for b in regions if b.entry in a.apart_from]
     voxels = set_apart(voxels, pairs)
     table = frame(

@@ -143,9 +143,10 @@ def _with_spheres(
 
 def _same_triangles(*paths: Path) -> bool:
     try:
-        return np.array_equal(*(np.sort(read_mesh(p, world=False).faces, axis=1) for p in paths))
+        first, second = (np.sort(read_mesh(path, world=False).faces, axis=1) for path in paths)
     except InputError:
         return False
+    return np.array_equal(first, second)
 
 
 def run_recon_all(t1w: Path, folder: Path, threads: int) -> None:

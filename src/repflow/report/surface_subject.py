@@ -29,13 +29,15 @@ def add_subject_maps(
     brain = Brain.of_subject(surfaces) if surfaces else None
     for measure, paths in files.items():
         data = next(iter(paths.values()))
-        maps: Mapping[str, Any]
-        maps, affine = (read_hemisphere_maps(paths), np.eye(4)) if brain else read_volumes(data)
+        loaded: Any = (read_hemisphere_maps(paths), None) if brain else read_volumes(data)
+        maps, affine = loaded
         method = ""
         if measure != "crossnobis":
             method, own = next(iter(text.by_method(measure, maps).items()))
             maps = dict(list(own.items())[:_MOST_MODELS])
-        flat = {n: np.hstack([*own.values()]) if brain else own for n, own in maps.items()}
+        flat: dict[str, Any] = {
+            n: np.hstack([*own.values()]) if brain else own for n, own in maps.items()
+        }
         if method and not any(np.isfinite(own).any() for own in flat.values()):
             section.note(f"No {measure.upper()} model can be fitted to this subject's conditions.")
             continue

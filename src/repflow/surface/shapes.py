@@ -1,5 +1,6 @@
 """Regions in the volume, which give each point a label: 0 for none, and -1 if they cannot tell."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from repflow.arrays import AnyArray, Array
 from repflow.grids import nearest_voxels
 
 
-class Shape(Protocol):
+class Shape(Hashable, Protocol):
     def at(self, points: Array) -> AnyArray:
         """(n,) the label of each world point (n, 3)."""
 

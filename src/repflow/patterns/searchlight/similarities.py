@@ -15,7 +15,7 @@ from repflow.patterns.rdms import square, upper
 
 _NEGLIGIBLE = 1e-8
 #: From RDMs (centres, pairs) to (centres, models).
-Measure = Callable[[Single], AnyArray]
+Measure = Callable[[AnyArray], AnyArray]
 
 
 def added_weights(model: Array) -> tuple[Array, bool]:
@@ -43,7 +43,8 @@ def measure(method: str, models: Array) -> Measure:
         levels = np.array([np.unique(own, return_inverse=True)[1] for own in _rounded(models)])
         unranked = np.where(levels.any(axis=1), 1, np.nan)
         return lambda rdms: unranked * _tau_a(rdms, np.argsort(rdms, axis=1), levels)
-    prepared = {"cosine": np.asarray, "correlation": _centred, "spearman": _centred_ranks}[method]
+    ways: dict[str, Measure] = {"correlation": _centred, "spearman": _centred_ranks}
+    prepared = np.asarray if method == "cosine" else ways[method]
     directions = prepared(_rounded(models))
     directions = (directions / _lengths(directions)).astype(np.float32)
     return lambda rdms: (own := prepared(rdms)) @ directions.T / _lengths(own)
