@@ -1,6 +1,6 @@
 """What selectivity and encoding models give for planted truth, and how often a false claim holds.
 
-Usage: validate_tuning.py [scales | sizes | selectivity | encoding] [studies of each situation]
+Usage: validate_tuning.py [scales | sizes | selectivity | encoding | arbuckle] [studies of each situation]
 Real noise needs REPFLOW_REFERENCE.
 """
 
@@ -10,8 +10,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_limits
 
+from repflow.analyses.encoding import analyse_encoding
+from repflow.resources import PIPELINE
+from repflow.settings import load_settings
+from repflow.simulate import arbuckle, fingers
 from repflow.tuning import build_design, fit_group, measure_selectivity
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -20,6 +25,14 @@ from tuning.obvious import CHORDS
 from tuning.planted import chord_code, finger_code, measured
 
 FINGERS, REGIONS, VOXELS = CHORDS[:5], 30, 600
+#: Each simulated area's voxels, and its mean distance over the noise variance, from raw BIDS.
+AREAS = {
+    "BA4": (269, 0.38),
+    "BA3a": (77, 0.86),
+    "BA3b": (208, 2.57),
+    "BA1": (187, 2.42),
+    "BA2": (254, 4.09),
+}
 
 
 def mean_and_error(values: list[float]) -> str:
@@ -133,12 +146,36 @@ def encoding_claims(studies: int) -> None:
     rates("all pairs", pairs, studies // 2, wrong, true)
 
 
+def planted_areas(_: int) -> None:
+    """The codes of `repflow simulate arbuckle` as patterns in white noise, in six subjects."""
+    rng, truths = np.random.default_rng(0), {}
+    settings = load_settings(PIPELINE / "config/studies/arbuckle.yaml").encoding
+    for roi, (voxels, distance) in AREAS.items():
+        patch = fingers.atlas_patch(roi, "L")
+        whole = (arbuckle._touch(arbuckle.CODES[roi], patch, 4, rng).percent for _ in range(6))
+        own = np.array([rng.choice(each, voxels, replace=False, axis=1) for each in whole])
+        planted = np.mean([pdist(each, "sqeuclidean") for each in own]) / voxels
+        truths[roi] = own * np.sqrt(distance / planted)
+    for signal in (1, 0.25, 0):
+        group = {
+            str(s): {roi: measured(signal * own[s], 1, rng) for roi, own in truths.items()}
+            for s in range(6)
+        }
+        held = analyse_encoding(settings, group).findings.query("holds == 1")
+        leads = held[held.claim == "model_leads"]
+        print(
+            f"signal {signal} | {len(held)} findings |",
+            dict(zip(leads.roi, leads.model, strict=True)),
+        )
+
+
 if __name__ == "__main__":
     parts = {
         "scales": scales,
         "sizes": size_claims,
         "selectivity": selectivity_claims,
         "encoding": encoding_claims,
+        "arbuckle": planted_areas,
     }
     with threadpool_limits(1):
         for name in sys.argv[1:2] or parts:

@@ -32,8 +32,12 @@ def test_the_design_is_the_papers(study):
     for session, runs in (("1", 6), ("2", 5)):
         folder = study / f"bids/sub-01/ses-{session}"
         assert len(list(folder.glob("fmap/*_phasediff.nii.gz"))) == 1
-        counts = [read(path).trial_type.value_counts() for path in folder.glob("func/*events.tsv")]
-        assert [(len(own), own["thumb_press"]) for own in counts] == [(32, 3)] * runs
+        tables = [read(path) for path in folder.glob("func/*events.tsv")]
+        touches = [own.dropna(subset="mismatch") for own in tables]
+        assert [(own.trial_type.nunique(), own.mismatch.sum()) for own in touches] == [
+            (31, 3)
+        ] * runs
+        assert all(own.pressed.sum() == sum(own.trial_type == "thumb_press") for own in tables)
 
 
 def test_linear_pairwise_and_suppressed_regions_are_told_apart(study):

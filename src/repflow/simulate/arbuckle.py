@@ -9,7 +9,7 @@ import numpy as np
 from repflow.arrays import Array
 from repflow.simulate import fingers
 from repflow.simulate.activity import Activity, Event, patterns_with, random_patterns
-from repflow.simulate.dataset import start_study, write_rows
+from repflow.simulate.dataset import FORCE_HZ, start_study, write_rows
 from repflow.simulate.head import Patch
 from repflow.simulate.scanner import Protocol
 
@@ -24,6 +24,9 @@ FULL = Protocol((148, 148, 66), (1.4, 1.4, 1.4), 1.5, (0, -18, 36), multiband=3,
 _FIRST_TRIAL, _CUE, _TOUCH, _TRIAL, _PRESS = 4.5, 0.5, 4.0, 6.5, 1.0
 _PAUSES = {1: 0.37, 2.5: 0.24, 4: 0.16, 5.5: 0.10, 7: 0.06, 8.5: 0.04, 10: 0.03}
 _MISMATCHES = 3
+#: How often the thumb is pressed after a probe that matches, and after one that does not.
+_PRESS_RATES = (0.012, 0.87)
+_PEAK_NEWTONS, _WAVES = 2.67, 2
 _HAEMODYNAMIC_DELAY = 1.5
 _GAP_MM = 1.5
 
@@ -86,7 +89,10 @@ def simulate(
         activity.append(Activity([RESPONSE], regions["BA4"].voxels, press))
         for run, session in enumerate(SESSIONS, start=1):
             events = _trials(repeats, subject.rng("trials", run))
-            subject.scan(protocol, "touch", run, volumes, _delayed(events), activity, session)
+            forces = _forces(events, volumes * protocol.tr)
+            subject.scan(
+                protocol, "touch", run, volumes, _delayed(events), activity, session, forces
+            )
 
 
 def _touch(code: Code, patch: Patch, grain_mm: float, rng: np.random.Generator) -> Activity:
@@ -108,7 +114,7 @@ def _touch(code: Code, patch: Patch, grain_mm: float, rng: np.random.Generator) 
 
 
 def _trials(repeats: int, rng: np.random.Generator) -> list[Event]:
-    """A run's touches, and a press of the thumb after each probe that did not match."""
+    """A run's touches, and a press of the thumb after each probe that seemed not to match."""
     chords = rng.permutation(CHORDS * repeats).tolist()
     # Every run has the same pauses, in the paper's proportions, and so the same length.
     quantiles = (rng.permutation(len(chords)) + 0.5) / len(chords)
@@ -116,10 +122,26 @@ def _trials(repeats: int, rng: np.random.Generator) -> list[Event]:
     onsets = _FIRST_TRIAL + _CUE + np.r_[0, (_TRIAL + pauses[:-1]).cumsum()]
     mismatched, events = rng.choice(len(chords), _MISMATCHES, replace=False), []
     for trial, (onset, chord) in enumerate(zip(onsets.tolist(), chords, strict=True)):
-        events.append(Event(onset, _TOUCH, chord))
-        if trial in mismatched:
+        mismatch = int(trial in mismatched)
+        pressed = int(rng.random() < _PRESS_RATES[mismatch])
+        columns = (("mismatch", mismatch), ("pressed", pressed))
+        events.append(Event(onset, _TOUCH, chord, columns=columns))
+        if pressed:
             events.append(Event(onset + _TOUCH + rng.uniform(0.6, 1.2), _PRESS, RESPONSE))
     return events
+
+
+def _forces(events: list[Event], seconds: float) -> Array:
+    """(samples, 5) rectified sine waves on the touched fingers, in newtons."""
+    times = np.arange(round(seconds * FORCE_HZ)) / FORCE_HZ
+    forces = np.zeros((len(times), len(fingers.SINGLE_FINGERS)))
+    for event in events:
+        if event.condition != RESPONSE:
+            during = np.flatnonzero((times >= event.onset) & (times < event.onset + _TOUCH))
+            wave = abs(np.sin(np.pi * _WAVES * (times[during] - event.onset) / _TOUCH))
+            touched = [int(finger) - 1 for finger in event.condition]
+            forces[np.ix_(during, touched)] = _PEAK_NEWTONS * wave[:, None]
+    return forces
 
 
 def _delayed(events: list[Event]) -> list[Event]:
