@@ -1,6 +1,6 @@
 """What selectivity and encoding models give for planted truth, and how often a false claim holds.
 
-Usage: validate_tuning.py [scales | sizes | selectivity | encoding | arbuckle] [studies of each situation]
+Usage: validate_tuning.py [scales | sizes | selectivity | encoding | arbuckle] [studies]
 Real noise needs REPFLOW_REFERENCE.
 """
 
