@@ -13,6 +13,9 @@ glm:
 patterns:
   shrinkage: ledoit_wolf # as the authors' toolbox
 
+probes: {target_column: mismatch, response_column: pressed}
+force_trace: {window: [-0.5, 6]}
+
 surfaces:
   two_banks: 1
 

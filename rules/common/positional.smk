@@ -28,8 +28,10 @@ def positional_sections():
         files = outputs(rules.group_time_courses, task=task)
         yield f"figures/task-{task}_time_courses.json", ("courses", files)
     for task in positional_tasks():
-        z = outputs(rules.positional, subject=study.subjects(task)[0], task=task)["z"]
-        files = outputs(rules.positional_audit, task=task) | {"z": z}
+        first = {"subject": study.subjects(task)[0], "task": task}
+        files = outputs(rules.positional_audit, task=task)
+        files["z"] = outputs(rules.positional, **first)["z"]
+        files["mask"] = outputs(rules.glm, **first)["mask"]
         yield f"figures/task-{task}_positional.json", ("audit", files)
     if settings.positional and settings.positional.simulations:
         files = outputs(rules.positional_simulations)

@@ -24,7 +24,7 @@ def draw_time_courses(job: Job, output: Path, files: dict[str, Path]) -> None:
 
 
 def draw_audit(job: Job, output: Path, files: dict[str, Path]) -> None:
-    settings, image = job.settings.positional, files.pop("z")
+    settings, image, mask = job.settings.positional, files.pop("z"), read_volume(files.pop("mask"))
     assert settings
     tables = {name: read_frame(path) for name, path in files.items()}
     regions, findings = measures_in(tables["measures"]), tables["findings"]
@@ -42,7 +42,7 @@ def draw_audit(job: Job, output: Path, files: dict[str, Path]) -> None:
     accuracies = {roi: own["position"].value.mean() for roi, own in regions.items()}
     rois = strongest(accuracies, section, "accuracy")
     subsets.add_responses(section, tables["responses"], rois, files["responses"])
-    subsets.add_map(section, read_volume(image), image.parts[0], settings.voxel_p, image)
+    subsets.add_map(section, read_volume(image), mask, image.parts[0], settings.voxel_p, image)
     subsets.add_decoding(section, tables["subsets"], findings, rois, files["subsets"])
     subsets.add_confusion(section, tables["confusion"], rois, files["confusion"])
     section.add_methods(settings.timing_repeats)

@@ -13,7 +13,9 @@ from repflow.positional import Sequences, measure
 from repflow.positional.subsets import chosen_voxels, measure_subsets, response_z
 from repflow.settings import load_settings
 from repflow.settings.positional import TimeCourses
+from repflow.simulate import kalm
 from repflow.simulate.activity import Event, response
+from repflow.simulate.head import Patch
 
 RUN, POSITION, _ = np.array([*product(range(1, 7), range(1, 4), range(10))]).T
 SIDE = np.repeat([1, -1, 0], 30)
@@ -38,9 +40,18 @@ def test_position_is_decoded_from_both_kinds_of_voxel_together_and_hardly_from_e
     assert found["all"].confusion.sum(axis=1) == pytest.approx(1)
 
 
+def test_the_simulated_region_has_both_kinds_of_voxel():
+    rng, patch = np.random.default_rng(0), Patch.around(kalm.CENTRES["suppressing"], kalm.RADIUS_MM)
+    planted = kalm._activity("suppressing", patch, 4, rng).percent[:9, :: len(patch.voxels) // 150]
+    true = planted.reshape(3, 3, -1)[POSITION - 1, np.arange(len(RUN)) % 3]
+    _, found = subsets_of(true + rng.normal(size=true.shape))
+    for subset, side in (("activated", 1), ("suppressed", -1)):
+        assert found[subset].responses == pytest.approx(3.5 * side * np.r_[0.4, 0.7, 1], rel=0.15)
+
+
 def test_voxels_chosen_in_noise_have_no_response_in_the_left_out_run():
     rng = np.random.default_rng(1)
-    means = [subsets_of(rng.normal(size=(len(RUN), 800)))[1]["activated"] for _ in range(8)]
+    means = [subsets_of(rng.normal(size=(len(RUN), 2000)))[1]["activated"] for _ in range(3)]
     # Choosing them on all runs would give 0.2.
     assert np.mean([own.responses for own in means]) == pytest.approx(0, abs=0.04)
     assert np.isnan(subsets_of(np.full((len(RUN), 5), 3.0))[1]["suppressed"].confusion).all()

@@ -95,7 +95,7 @@ def _questions(
     yield ask(
         decoded,
         claim="position_decoded",
-        yes=f"In {roi}, position is decoded, which adaptation alone could bring about",
+        yes=f"In {roi}, position is decoded, though that takes no positional code",
         no=f"In {roi}, position is not shown to be decodable",
         asks=f"position is decoded in {roi}",
     )
@@ -125,7 +125,7 @@ def _questions(
     yield ask(
         one_sample_t(own["lag_between"].value.to_numpy(), alternative="less"),
         claim="lag_effect",
-        yes=f"In {roi}, similarity falls with lag, which interference alone could bring about",
+        yes=f"In {roi}, similarity falls with lag, though that takes no positional code",
         no=f"In {roi}, similarity is not shown to fall with lag",
         asks=f"similarity falls with lag in {roi}",
     )

@@ -44,7 +44,7 @@ TABLES = {
     "subsets": _SUBSET
     | {
         "voxels": "Their mean number",
-        "accuracy": "Of decoding the position; n/a if the other runs ever gave no voxel",
+        "accuracy": "Of decoding the position; n/a if the other runs ever gave under five voxels",
         "chance": "The accuracy of guessing",
         "rows": MEASURE_COLUMNS["rows"],
     },

@@ -11,11 +11,13 @@ from repflow.patterns.decoding import fit_lda
 from repflow.positional.measures import Sequences
 
 SUBSETS = ALL_VOXELS, ACTIVATED, SUPPRESSED = "all", "activated", "suppressed"
+#: Fewer voxels than this are strays, and make no subset.
+FEWEST_VOXELS = 5
 
 
 @dataclass(frozen=True)
 class Subset:
-    """Means over the left-out runs. They are NaN if the other runs ever select no voxel.
+    """Means over the left-out runs. They are NaN if the other runs ever select too few voxels.
 
     Attributes
     ----------
@@ -38,8 +40,9 @@ def response_z(scaled: Patterns, rows: Mask | None = None) -> Array:
 
 def chosen_voxels(z: Array, alpha: float) -> dict[str, Mask]:
     """Each of `SUBSETS`, by one-sided tests against the baseline."""
-    least = -ndtri(alpha)
-    return {ALL_VOXELS: np.ones(len(z), dtype=bool), ACTIVATED: z > least, SUPPRESSED: z < -least}
+    sides = {ACTIVATED: z > -ndtri(alpha), SUPPRESSED: z < ndtri(alpha)}
+    enough = {name: own & (own.sum() >= FEWEST_VOXELS) for name, own in sides.items()}
+    return {ALL_VOXELS: np.ones(len(z), dtype=bool)} | enough
 
 
 def measure_subsets(data: Sequences, scaled: Patterns, alpha: float) -> dict[str, Subset]:

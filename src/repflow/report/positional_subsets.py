@@ -121,14 +121,16 @@ def _draw_confusion(axes: Axes, shares: Array, positions: Sequence[str]) -> None
     axes.set_yticks(range(len(positions)), positions)
 
 
-def add_map(section: Section, z: Image, subject: str, voxel_p: float, data: Path) -> None:
+def add_map(
+    section: Section, z: Image, mask: Image, subject: str, voxel_p: float, data: Path
+) -> None:
     """`z` is NaN outside the ROIs."""
-    shown = np.where(abs(z.data) <= -ndtri(voxel_p), 0, z.data)
+    shown = np.where(abs(z.data) > -ndtri(voxel_p), z.data, np.where(mask.data > 0, 0, np.nan))
     limit = -2 * float(ndtri(voxel_p))
     section.figure(
         "voxels",
         slice_figure({"": shown}, z.affine, Scale(-limit, limit, "Mean response (z)")),
         f"The activated (red) and the suppressed (blue) voxels in the ROIs of {subject}, over "
-        f"all runs and positions (one-sided p < {voxel_p:g}, uncorrected).",
+        f"all runs and positions (one-sided p < {voxel_p:g}, uncorrected). Grey is the mask.",
         data,
     )

@@ -80,7 +80,7 @@ def _activity(name: str, patch: Patch, grain_mm: float, rng: np.random.Generator
     if name == "suppressing":
         # As in V1, where the voxels of the stimulus are activated and those around them suppressed.
         side = np.where(patch.voxels[:, 1] > np.median(patch.voxels[:, 1]), 1, -1)
-        percent += 3.5 * (side * ADAPTATION[::-1] - 1)
+        percent = (percent + 3.5 * (side - 1)) * ADAPTATION[::-1]
     if name == "tuned":
         preferred = 1 + np.digitize(preference, np.quantile(preference, [1 / 3, 2 / 3]))
         apart = np.repeat(POSITIONS, len(ITEMS))[:, None] - preferred
