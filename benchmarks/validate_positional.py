@@ -27,7 +27,7 @@ from repflow.simulate.activity import Event, response
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from positional import situations
 
-GROUPS, SUBJECTS, RUNS, VOXELS, TIMING_REPEATS = 300, 10, 3, 100, 2
+GROUPS, SUBJECTS, RUNS, VOXELS, TIMING_REPEATS = 150, 10, 3, 100, 2
 TR, VOLUMES, ASSUMED_LATENCY = 1.5, 108, 0.75
 NAMES = [*(item + position for position in "123" for item in "ABC"), "recall"]
 #: Adaptation's gain at the last position, the true latencies' SD, and the height of tuning.

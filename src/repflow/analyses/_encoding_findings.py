@@ -14,7 +14,7 @@ from repflow.arrays import Array
 from repflow.io.tuning import scores_in
 from repflow.stats import Result, mean_of_known, one_sample_t
 from repflow.tuning import Design
-from repflow.tuning.features import ADJACENT, CEILING, NONADJACENT, NULL, PAIRS, model_title
+from repflow.tuning.features import ADJACENT, CEILING, NONADJACENT, NULL, PAIRS, TITLES
 from repflow.tuning.structure import parts_of
 
 #: A model must beat one of its parts by this share of the way from the null model to the ceiling.
@@ -140,7 +140,7 @@ class _Region:
 
 
 def _named(model: str) -> str:
-    title = model_title(model)
+    title = TITLES.get(model, model)
     return (
         f"the model of {title}" if title != model and title.endswith("s") else f"the {title} model"
     )

@@ -25,7 +25,7 @@ from repflow.tuning.voxels import symmetric_index
 
 FINGERS, INDEPENDENT = "fingers", "independent"
 #: The tuning's variance over that of the noise in a mean of runs. Below it, `matched` is too low.
-_LEAST_STRENGTH = 1.0
+_LEAST_STRENGTH = 1.3
 _COLUMNS = {
     "runs": "The runs that have every condition; only those are used",
     "voxels": "The number of voxels in the ROI",

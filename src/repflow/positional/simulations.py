@@ -38,6 +38,12 @@ def task_phases(beta: float) -> Array:
     return interfere(np.tile(trial, (2, 1)), beta)[len(trial) :]
 
 
+#: Seconds between items whose BOLD responses overlap.
+ITEM_INTERVAL = 2.0
+#: The paper's Figure 17: the phases of a trial without interference, and with it.
+PHASES = task_phases(0), task_phases(0.5)
+#: (positions, items) each item's share of the BOLD signal at each peak.
+OVERLAP = overlap(np.eye(3), ITEM_INTERVAL)
 #: Every mechanism but `tuning` is without a positional code.
 SCENARIOS: dict[str, Mechanism] = {
     "items": lambda items: items,
@@ -46,8 +52,8 @@ SCENARIOS: dict[str, Mechanism] = {
     "suppression": lambda items: items + ADAPTATION[::-1] * np.where(_FIRST_HALF, 1, -1),
     "additive": lambda items: interfere(items, 0.5),
     "proportional": lambda items: interfere(items, 0.25, "proportional"),
-    "phases": lambda items: np.broadcast_to(task_phases(0.5)[:3], items.shape),
-    "overlap": lambda items: overlap(items, 2.0),
+    "phases": lambda items: np.broadcast_to(PHASES[1][:3], items.shape),
+    "overlap": lambda items: overlap(items, ITEM_INTERVAL),
 }
 
 

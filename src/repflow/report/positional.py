@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from repflow.errors import listed
 from repflow.positional.audit import PAIRS
-from repflow.positional.measures import by_lag
 from repflow.positional.verdict import VERDICTS, Measured, Tests, Verdict
 from repflow.report.marks import bar_with_subjects, name_ticks
 from repflow.report.section import Section
@@ -47,14 +46,13 @@ _NEVER_RULED_OUT = (
 def lag_curves(similarity: pd.DataFrame, column: str) -> Curves:
     """By ROI and kind of pair, each subject's mean of a column at each lag."""
     curves: dict[tuple[str, str], dict[float, list[float]]] = {}
-    for (roi, pairs, _), own in similarity.groupby(["roi", "pairs", "subject"], sort=False):
-        ends = own[["position_a", "position_b"]].to_numpy(float).T
-        positions, index = np.unique(ends, return_inverse=True)
-        matrix = np.full((len(positions),) * 2, np.nan)
-        matrix[*index.reshape(2, -1)] = own[column]
-        curve = curves.setdefault((roi, pairs), {})
-        for lag, mean in zip(*by_lag(matrix, positions), strict=True):
-            curve.setdefault(float(lag), []).append(float(mean))
+    lags = (similarity.position_b.astype(float) - similarity.position_a.astype(float)).round(9)
+    known = similarity.assign(lag=lags).dropna(subset=column)
+    means = known.groupby(["roi", "pairs", "lag", "subject"], sort=False)[column].mean()
+    for roi, pairs in zip(similarity.roi, similarity.pairs, strict=True):
+        curves[roi, pairs] = {}
+    for (roi, pairs, lag, _), mean in means.items():
+        curves[roi, pairs].setdefault(float(lag), []).append(float(mean))
     return curves
 
 

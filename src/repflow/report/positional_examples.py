@@ -10,15 +10,14 @@ from matplotlib.figure import Figure
 
 from repflow.arrays import Array
 from repflow.glm.hrf import Hrf
-from repflow.positional.mechanisms import overlap
-from repflow.positional.simulations import PREFERRED, task_phases
+from repflow.positional.simulations import ITEM_INTERVAL, OVERLAP, PHASES, PREFERRED
 from repflow.report.positional import ITEM_COLOUR, POSITION_COLOUR
 from repflow.report.style import COLOURS, GREY, new_figure, panels
 
 CHANCE = 1 / 3
 _SHOWN_ROWS = 18
 _CLASSES = {"item": "ABC", "position": "123"}
-_HRF_STEP, _ITEM_INTERVAL = 0.1, 2.0
+_HRF_STEP = 0.1
 
 
 def letter(axes: Sequence[Axes]) -> None:
@@ -167,16 +166,15 @@ class Examples:
 def carry_over_figure() -> Figure:
     figure, (phases, bold) = panels(2, width=3.1, height=2.4)
     for voxel, label, colour in ((0, "Presentation", COLOURS[0]), (-1, "Recall", COLOURS[1])):
-        phases.plot(task_phases(0)[:, voxel], "--", color=colour, linewidth=0.8)
-        phases.plot(task_phases(0.5)[:, voxel], "o-", color=colour, markersize=3, label=label)
+        phases.plot(PHASES[0][:, voxel], "--", color=colour, linewidth=0.8)
+        phases.plot(PHASES[1][:, voxel], "o-", color=colour, markersize=3, label=label)
     phases.set_xticks(range(6), list("123123"))
     phases.set(
         xlabel="Position in presentation, then in recall", ylabel="Response", ylim=(-0.1, 2.3)
     )
     phases.legend(ncols=2, loc="upper center")
-    shares = overlap(np.eye(3), _ITEM_INTERVAL)
-    for item, share in enumerate(shares.T):
-        below = shares[:, :item].sum(axis=1)
+    for item, share in enumerate(OVERLAP.T):
+        below = OVERLAP[:, :item].sum(axis=1)
         bold.bar([1, 2, 3], share, bottom=below, color=COLOURS[item], label=f"Item {item + 1}")
     bold.set(xlabel="Position", ylabel="BOLD signal", xticks=[1, 2, 3], ylim=(0, 3))
     bold.legend(ncols=3, loc="upper center", columnspacing=1)
@@ -189,7 +187,7 @@ def response_figure() -> Figure:
     response = Hrf().sampled(_HRF_STEP)
     times = np.arange(len(response)) * _HRF_STEP
     for count, panel in enumerate(axes, start=1):
-        for onset, colour in zip((0, _ITEM_INTERVAL)[:count], ("black", COLOURS[1]), strict=False):
+        for onset, colour in zip((0, ITEM_INTERVAL)[:count], ("black", COLOURS[1]), strict=False):
             panel.axvline(onset, color=colour, linewidth=0.8)
             panel.plot(times + onset, response / response.max(), color=colour)
         panel.axhline(0, color=GREY, linewidth=0.6)

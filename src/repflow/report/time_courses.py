@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from repflow.patterns.data import ordered
+from repflow.ordering import natural_order
 from repflow.report.marks import IN_LEGEND, legend_above, line_colours, short
 from repflow.report.patterns_sets import strongest
 from repflow.report.positional_subsets import SUBSET_COLOURS
@@ -25,7 +25,7 @@ def add_time_courses(section: Section, table: pd.DataFrame, data: Path) -> None:
     )
     peaks = pooled.groupby(["roi", "time"], sort=False).signal.mean().abs()
     rois = strongest(peaks.groupby("roi", sort=False).max().to_dict(), section, "response")
-    names = ordered(by_condition.condition)
+    names = sorted(set(by_condition.condition), key=natural_order)
     if len(names) <= _MOST_LINES:
         colours = dict(zip(names, line_colours(len(names)), strict=True))
         figure, what = _figure(by_condition, rois, "condition", colours), "each condition's events"

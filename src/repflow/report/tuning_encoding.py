@@ -24,8 +24,8 @@ from repflow.tuning.features import (
     NONADJACENT,
     NULL,
     PAIRS,
+    TITLES,
     WITH_GAINS,
-    model_title,
 )
 from repflow.tuning.group import Contrast, Scores, Tests
 
@@ -41,6 +41,10 @@ _PRIORS = {
     "group": "of all subjects, the tested one included",
     "others": "of all subjects but the tested one",
 }
+
+
+def model_title(name: str) -> str:
+    return TITLES.get(name, name)
 
 
 def answer(findings: pd.DataFrame, **where: str) -> bool | None:

@@ -26,18 +26,14 @@ ADJACENT, NONADJACENT = "adjacent_pairs", "nonadjacent_pairs"
 ORDERS = {LINEAR: 1} | {f"interaction{order}": order for order in range(2, 10)}
 BUILT_IN = (*ORDERS, ADJACENT, NONADJACENT, *WITH_GAINS)
 DEFAULT_MODELS = (LINEAR, PAIRS, LINEAR_NONLINEAR)
-_TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
+#: The built-in models' names for readers.
+TITLES = {name: f"{order}-way interactions" for name, order in ORDERS.items()} | {
     LINEAR: "linear",
     LINEAR_NONLINEAR: "linear-nonlinear",
     JOINT: "joint linear-nonlinear",
     ADJACENT: "adjacent pairs",
     NONADJACENT: "non-adjacent pairs",
 }
-
-
-def model_title(name: str) -> str:
-    """A model's name for readers."""
-    return _TITLES.get(name, name)
 
 
 @dataclass(frozen=True)
