@@ -143,7 +143,7 @@ if TUNING_TABLES and study.kind in ("bids", "patterns"):
         input:
             **TUNING_TABLES,
         output:
-            **{name: "figures/task-{task}_" + name + ".json" for name in TUNING_TABLES},
+            **{name: f"figures/task-{{task}}_{name}.json" for name in TUNING_TABLES},
         log:
             "logs/tuning_section/task-{task}.log",
         conda:

@@ -54,6 +54,10 @@ def test_selectivity_follows_the_planted_somatotopy(study):
     assert indices["BA3b"] > 0.7 > indices["BA1"] > 0.2 > abs(indices["BA2"])
 
 
+def test_the_planted_peak_force_is_recovered(study):
+    assert read(study / "out/group/force_peaks.tsv").peak.item() == pytest.approx(2.67, abs=0.01)
+
+
 def test_tessels_are_fitted_and_the_papers_figures_drawn(study):
     tessels = read(study / "out/group/task-touch_tessels.tsv").query("kept == 1")
     fits = read(study / "out/group/task-touch_encoding_tessels.tsv").query("model == 'linear'")
