@@ -31,7 +31,7 @@ def stems(study, subject="01"):
 
 
 def test_a_clean_study_has_nothing_to_say(bids):
-    study, problems, warnings = survey(bids)
+    study, problems, warnings = survey(bids, "maps: {normalise: false}")
     assert (problems, warnings) == ("", "")
     assert study.conditions("keys") == ["01", "135", "NA", "left/ä <b>$x$"]
 
