@@ -13,7 +13,7 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import null_studies as null
 
-NOT_ASKED = ("border_against_inner", "start_against_rest", "magnitude_with_movement_time")
+NOT_ASKED = ("border_against_inner", "start_against_rest")
 
 
 def real_intervals(reference: Path) -> list[np.ndarray]:

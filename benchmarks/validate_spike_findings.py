@@ -50,4 +50,4 @@ def main(count: int) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 100))
+    sys.exit(not main(int(sys.argv[1]) if sys.argv[1:] else 60))

@@ -13,8 +13,7 @@ spikes:
     four: [up-right, up-left, down-right, down-left]
     other four: [left-up, left-down, right-up, right-down]
     eight: [up-right, up-left, down-right, down-left, left-up, left-down, right-up, right-down]
-  # `z` is the paper's test of units, which passes more than it should.
-  unit_test: model
+  unit_test: model # `z` is the paper's test
   unit_epochs:
     first target: [0, 0.5]
     second target: [0.8, 1.3]

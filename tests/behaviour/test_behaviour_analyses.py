@@ -70,7 +70,7 @@ def test_nothing_is_claimed_of_noise_more_often_than_chance_allows():
     studies = [null.behaviour_study(rng) for _ in range(20)]
     studies += [null.chunk_study(rng, rng.lognormal(5.5, 0.3, (6, 10, 9))) for _ in range(20)]
     counts = null.passes(study["findings"] for study in studies)
-    assert len(counts) == 8
+    assert len(counts) == 9
     assert not [claim for claim, each in counts.items() if null.too_many(*each)]
 
 

@@ -119,7 +119,7 @@ def _modular(group: ChunkGroup, networks: pd.DataFrame, shuffles: int) -> Questi
 
 
 def _questions(tests: dict[str, Result]) -> Iterator[Question]:
-    """Chunkless intervals pass the tests of bare borders and of magnitude by time: not asked."""
+    """Borders count only beyond their null, since intervals without chunks have long ones too."""
     for name, what in (
         ("border", "Intervals at chunk borders"),
         ("start", "Chunks' first intervals"),
@@ -160,3 +160,12 @@ def _questions(tests: dict[str, Result]) -> Iterator[Question]:
             no=f"{what.capitalize()} is not shown to change with practice",
             asks=f"{what} changes with practice",
         )
+    test = tests["magnitude_with_movement_time"]
+    yield from_t(
+        test,
+        analysis="chunks",
+        claim="magnitude_follows_time",
+        yes=f"Chunk magnitude correlates with movement time, at a mean r of {test.estimate:.2f}",
+        no="Chunk magnitude is not shown to correlate with movement time",
+        asks="chunk magnitude correlates with movement time",
+    )

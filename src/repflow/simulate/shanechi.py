@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from repflow.arrays import Array
+from repflow.errors import warn
 from repflow.io.text import write_json
 from repflow.simulate.dataset import copy_config, generator, subject_labels, write_rows
 
@@ -72,6 +73,8 @@ def simulate(
     folder: Path, subjects: int | None, seed: int, full_size: bool, signal: float = 1.0
 ) -> None:
     """`subjects` counts sessions. In an error, the units hold the target that is then reached."""
+    if signal > _DEEPEST:
+        warn(f"The units' tuning stops deepening at a signal of {_DEEPEST:g}.")
     sessions = subject_labels(subjects or (PAPER_SESSIONS if full_size else SESSIONS))
     description = {"Name": "Simulated study: shanechi", "Simulated": True}
     write_json(folder / "bids/dataset_description.json", description)
