@@ -46,7 +46,9 @@ def test_the_simulated_region_has_both_kinds_of_voxel():
     true = planted.reshape(3, 3, -1)[POSITION - 1, np.arange(len(RUN)) % 3]
     _, found = subsets_of(true + rng.normal(size=true.shape))
     for subset, side in (("activated", 1), ("suppressed", -1)):
-        assert found[subset].responses == pytest.approx(3.5 * side * np.r_[0.4, 0.7, 1], rel=0.15)
+        own = planted[-3:, side * planted.mean(axis=0) > 0]
+        assert found[subset].voxels == pytest.approx(len(planted.T) / 2, rel=0.1)
+        assert found[subset].responses == pytest.approx(own.mean() * np.r_[0.4, 0.7, 1], rel=0.1)
 
 
 def test_voxels_chosen_in_noise_have_no_response_in_the_left_out_run():

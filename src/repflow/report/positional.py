@@ -51,7 +51,7 @@ def lag_curves(similarity: pd.DataFrame, column: str) -> Curves:
     means = known.groupby(["roi", "pairs", "lag", "subject"], sort=False)[column].mean()
     for roi, pairs in zip(similarity.roi, similarity.pairs, strict=True):
         curves[roi, pairs] = {}
-    for (roi, pairs, lag, _), mean in means.items():
+    for (roi, pairs, lag, _), mean in means.sort_index().items():
         curves[roi, pairs].setdefault(float(lag), []).append(float(mean))
     return curves
 
