@@ -90,7 +90,8 @@ def _subjects_values(
     about = f"{survey.request.config}: the model {name}"
     if survey.request.kind != "bids":
         raise InputError(f"{about} needs events files, which patterns lack. Give it as a table.")
-    by_subject, anyones = [], {}
+    by_subject = []
+    anyones: dict[str, list[Any]] = {}
     for subject in subjects:
         found = survey.manifests[subject].get("patterns", {}).get("rsa", {}).get(task, {})
         if isinstance(pairs := found.get(name, f"sub-{subject}'s events are unreadable."), str):
