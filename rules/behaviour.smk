@@ -61,7 +61,13 @@ rule group_behaviour:
     params:
         recipe=study.recipe(
             "group_behaviour",
-            settings=["behaviour", "probes", "force_trace", "glm.condition_column", "distances.sets"],
+            settings=[
+                "behaviour",
+                "probes",
+                "force_trace",
+                "glm.condition_column",
+                "distances.sets",
+            ],
             given=behaviour_given,
         ),
     script:

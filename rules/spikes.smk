@@ -25,7 +25,11 @@ rule spike_decoding:
 
 rule spike_section:
     input:
-        **{name: path for name, path in SPIKE_TABLES.items() if name not in ("posteriors", "replay")},
+        **{
+            name: path
+            for name, path in SPIKE_TABLES.items()
+            if name not in ("posteriors", "replay")
+        },
     output:
         section="figures/spikes.json",
     log:
