@@ -13,10 +13,11 @@ from repflow.workflow.job import running
 
 with running() as job:
     settings, files = job.settings.glm, job.input
-    assert settings.trials
     runs = [RunInputs(**design) for design in job.given["designs"]]
     designs, grid = read_designs(runs, settings), read_volume(files.mask)
     mask, noise = grid.data > 0, read_noise(files.residuals, files.noise)
+    assert settings.trials
+    assert noise.steps is not None
     in_time = read_temporal_noise(files.noise, stationary=settings.noise in ("fast", "ar1"))
     estimators = trial_estimators(designs, settings.trials, in_time)
     betas = read_replaced_betas(files.betas, files.noise, mask, designs)

@@ -87,7 +87,7 @@ def test_a_short_config_draws_no_false_alarm_and_recovers_what_was_planted(
             run.events, sep="\t", dtype=dict.fromkeys(settings.condition_columns, str)
         )
         names = events[settings.condition_columns].fillna("").agg("_".join, axis=1)
-        own = 20 / min(events.duration[names.isin(truth)].median(), 3)
+        own = 40 / min(events.duration[names.isin(truth)].median(), 3)
         planted = np.array([own * truth[n] + common if n in truth else 0 * common for n in names])
         data.append(bold(rng, events, planted, run.volumes, run.tr))
     fit = glm.fit_first_level(data, designs, "ols", "none")

@@ -76,7 +76,7 @@ def normalised_trials(
     betas: AnyArray,
     bases: Sequence[Array],
     noise: Noise,
-    regions: Mapping[str, Indices],
+    regions: Mapping[str, AnyArray],
 ) -> Iterator[tuple[str, AnyArray]]:
     """Each region's noise-normalised trials, in as few columns as keep their inner products.
 
@@ -211,7 +211,7 @@ class _Labels:
                 found[SAME_CONDITION] = np.not_equal.outer(conditions, conditions).astype(float)
         for name, given in models.items():
             model = given.get(self.subject) if isinstance(given, Mapping) else given
-            check.instance(f"models[{name!r}]", model, pd.DataFrame)
+            model = check.instance(f"models[{name!r}]", model, pd.DataFrame)
             rows, columns = (check.labels(f"models[{name!r}]", axis) for axis in model.axes)
             names = max(self.items, conditions, key=lambda own: len(set(own) & set(rows)))
             if len(set(names) & set(rows)) < 2:
@@ -284,7 +284,7 @@ def _decode(values: Array, labels: _Labels, alone: bool) -> tuple[dict[str, Any]
     cells = np.unique(np.column_stack([labels.condition, labels.run]), axis=0)
     kept = (np.bincount(cells[:, 0]) > 1)[labels.condition]
     classes, condition = np.unique(labels.condition[kept], return_inverse=True)
-    row = {"trials": int(kept.sum()), "conditions": len(classes)}
+    row: dict[str, Any] = {"trials": int(kept.sum()), "conditions": len(classes)}
     if len(classes) < 2:
         return row, _Score(math.nan, Outcome(needs="it takes two conditions in two runs each"))
     run = np.unique(labels.run[kept], return_inverse=True)[1]

@@ -15,7 +15,7 @@ def name_costly_volumes(series: AnyArray, signal: Array, inside: Mask, label: st
     """Warn if the implicit mask `inside` lacks much of what the usual volume shows."""
     thresholds, some = MASK_THRESHOLD * signal, np.linspace(0, len(series) - 1, 7)[1:-1].astype(int)
     usual = np.count_nonzero(series[some] > thresholds[some, None], axis=0) > len(some) / 2
-    lost = np.count_nonzero(usual & ~inside) / max(np.count_nonzero(usual), 1)
+    lost = _lost(usual, inside)
     if lost < _MUCH:
         return
     costs = np.array([np.mean(v[usual] <= t) for v, t in zip(series, thresholds, strict=True)])
@@ -38,10 +38,14 @@ def name_costly_runs(masks: Sequence[Mask], labels: Sequence[str], what: str) ->
     counts = sum((mask.astype(np.int16) for mask in masks[1:]), masks[0].astype(np.int16))
     usual = counts >= len(masks) / 2
     for mask, label in zip(masks, labels, strict=True):
-        lost = np.count_nonzero(usual & ~mask) / max(np.count_nonzero(usual), 1)
+        lost = _lost(usual, mask)
         if lost >= _MUCH:
             warn(
                 f"{label}: its {what} lacks {lost:.0%} of the voxels that other runs have, and "
                 "so does the analysis mask. Check that it is aligned with them and covers as "
                 "much, or leave it out with exclude.runs."
             )
+
+
+def _lost(usual: Mask, kept: Mask) -> float:
+    return float(np.mean(~kept[usual])) if usual.any() else 0.0

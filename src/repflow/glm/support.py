@@ -25,7 +25,8 @@ def without_hopeless(designs: Sequence[Design]) -> list[Design]:
     variances = {
         (run, name): pair for run, design in enumerate(designs) for name, pair in _variances(design)
     }
-    labels, hopeless = run_names(designs), {}
+    labels = run_names(designs)
+    hopeless: dict[tuple[int, str], float] = {}
     while found := _hopeless(variances):
         hopeless |= found
         variances = {key: pair for key, pair in variances.items() if key not in found}

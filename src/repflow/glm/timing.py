@@ -77,7 +77,7 @@ def shift_curves(designs: Sequence[Design], series: AnyArray) -> tuple[Curve, li
     total, shares = sum(run.total for run in runs), np.empty((len(SHIFTS), series.shape[1]))
     for index, row in enumerate(shares):
         gram, scores = _normal_equations(runs, index, slice(None), (len(names), len(row)))
-        row[:] = np.vecdot(scores, _amplitudes(gram, scores), axis=0) / total
+        row[:] = (scores * _amplitudes(gram, scores)).sum(axis=0) / total
     count = max(math.ceil(BEST_SHARE * series.shape[1]), _LEAST_VOXELS)
     best = np.argsort(shares, axis=1)[:, -count:]
     pooled = np.take_along_axis(shares, best, axis=1).mean(axis=1)

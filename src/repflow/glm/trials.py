@@ -236,7 +236,7 @@ def _name_unsupported(
             f"{label}: {design.volumes} volumes cannot tell most of its {inside.sum()} trials "
             f"apart. {remedy}, or pick fewer trials with glm.keep."
         )
-    if lost := [trials[index] for index in np.flatnonzero(inside & ~kept)]:
+    if lost := [trials[index] for index in np.flatnonzero(inside & ~kept).tolist()]:
         names = (f"{name} at {onset:g} s" for onset, name, _ in sorted(lost))
         warn(
             f"{label}: {len(lost)} single trial(s) get no estimate, since they are cut off by the "

@@ -48,7 +48,7 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
 
 def _find_task(survey: SubjectSurvey, task: str) -> dict[str, Any]:
     runs = [run for run in survey.runs if run.task == task]
-    described = []
+    described: list[dict[str, Any]] = []
     for run in runs:
         with survey.checking():
             described += filter(None, [_describe(survey, run)])

@@ -74,7 +74,7 @@ def item_models(survey: StudySurvey, task: str) -> dict[str, list[tuple[str, str
     }
     if not described or not survey.settings.rsa:
         return {}
-    found = {}
+    found: dict[str, list[tuple[str, str, Any, list[str]]]] = {}
     for name, model in survey.settings.rsa.models.items():
         if _is_of_items(survey, task, name, model, described):
             found[name] = entries = []
