@@ -20,7 +20,11 @@ def asked(result: Result, circumstances: Circumstances | None, **question: Any) 
     """The question that a test over subjects answers."""
     needs = "it takes at least two subjects with a value" if result.n < 2 else ""
     statistic = ", ".join(part for part in str(result).split(", ") if not part.startswith("p ="))
-    tested = {"p": result.p, "statistic": statistic if result.p == result.p else "", "needs": needs}
+    tested: dict[str, Any] = {
+        "p": result.p,
+        "statistic": statistic if result.p == result.p else "",
+        "needs": needs,
+    }
     known = circumstances or Circumstances()
     applies = {
         "same_order": bool(known.same_order),

@@ -178,6 +178,7 @@ def response_map(
     """
     z, names = np.full(shape, np.nan), list(conditions)
     for patterns in scaled.values():
+        assert patterns.voxels is not None
         z.flat[patterns.voxels] = response_z(patterns.select(names))
     return z
 

@@ -153,7 +153,7 @@ def example_tables(noise: float, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]
 
 def lag_tables(lags: Summary) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The similarity of positions, its mean at each lag, and the test of its slope over lags."""
-    rows, tests = [], {}
+    rows, tests = list[Any](), {}
     for pairs, matrix in lags.similarity.items():
         apart, means = by_lag(matrix, _POSITIONS)
         line, count = linregress(apart, means), len(apart)

@@ -96,7 +96,7 @@ def time_courses(
                             around(series, run.times, onsets, offsets)
                         )
     typical = {position: np.median(own) for position, own in delays.items()}
-    marks = {abs(offsets - t).argmin(): f"{p:g}" for p, t in typical.items() if t <= end}
+    marks = {int(abs(offsets - t).argmin()): f"{p:g}" for p, t in typical.items() if t <= end}
     rows = []
     for key, parts in samples.items():
         trials = np.vstack(parts)

@@ -169,7 +169,7 @@ class AuditSection(Section):
             panel.set_ylabel("Similarity (r)")
         handles = [axes[0].plot([], color=colour)[0] for colour in PAIR_COLOURS.values()]
         labels = [f"{pairs.capitalize()} runs" for pairs in PAIRS]
-        figure.legend(handles, labels, loc="outside lower center", ncols=2)
+        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(axes), 2))
         self.figure(
             "lags",
             figure,

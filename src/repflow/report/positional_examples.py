@@ -41,7 +41,9 @@ class Examples:
         figure = new_figure(7, 4.4)
         (patterns, matrix), borders = (
             row.subplots(1, 2, width_ratios=ratios)
-            for row, ratios in zip(figure.subfigures(2), ((1, 3), (1, 1)), strict=True)
+            for row, ratios in zip(
+                figure.subfigures(2, squeeze=False).flat, ((1, 3), (1, 1)), strict=True
+            )
         )
         first = [list(self.labels["item"]).index(item) for item in (1, 2, 3)]
         image = patterns.imshow(self.responses["items_clean"][first].T, aspect="auto")

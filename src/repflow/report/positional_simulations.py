@@ -187,9 +187,11 @@ def _mechanisms_figure(scenarios: pd.DataFrame) -> Figure:
     return figure
 
 
-def _points(sweeps: pd.DataFrame, kind: str, measure: str) -> list[pd.Series]:
+def _points(
+    sweeps: pd.DataFrame, kind: str, measure: str
+) -> tuple[pd.Series, pd.Series, pd.Series]:
     own = sweeps[(sweeps.mechanism == kind) & (sweeps.measure == measure)]
-    return [own.beta, own["mean"], own.standard_error]
+    return own.beta, own["mean"], own.standard_error
 
 
 def _draw_accuracy(axes: Axes, kind: str, sweeps: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from repflow.errors import InputError
 def measured(name: str, value: Any) -> Array:
     """An array of any shape, in which what is masked is NaN."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     return numbers(name, value, nan=True)
 
 
