@@ -1,9 +1,10 @@
 """The config's models, built for a task's conditions: once to check them, and again to fit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.io.models import read_features, read_function, read_sequences, read_square
 from repflow.patterns.data import ordered
+from repflow.patterns.moments import moment_from_distances
+from repflow.patterns.rdms import rdm_of_values
 from repflow.patterns.sets import elements_of
 from repflow.pcm import models
 from repflow.pcm.comparison import ZERO
@@ -32,12 +35,14 @@ class Design:
 
     `conditions` are those modelled. `presses` has every condition of the task that is a sequence,
     `training` pairs presses with their executions, and `files` has the paths by their typed form.
+    `values` has each condition's value in a column of the events, by kind of model and column.
     """
 
     conditions: list[str]
     presses: dict[str, list[str]]
     training: list[tuple[list[str], float]]
     files: dict[str, Path]
+    values: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
 
     def sequences(self) -> list[list[str]]:
         if unknown := [name for name in self.conditions if name not in self.presses]:
@@ -147,6 +152,8 @@ def build_model(model: Model, design: Design, measured: Array | None) -> models.
         return models.FixedModel(G)
     if model.sequence:
         return models.FixedModel(sequence_moment(design.sequences()))
+    if column := model.same or model.difference:
+        return models.FixedModel(_column_moment(model, column, design))
     if model.features:
         paths = [design.files[typed] for typed in model.features]
         return models.FeatureModel(list(read_features(paths, design.conditions)), model.features)
@@ -163,6 +170,22 @@ def build_model(model: Model, design: Design, measured: Array | None) -> models.
 
 def _moment(path: Path, names: Sequence[str]) -> Array:
     return models.checked_moment(read_square(path, names), str(path))
+
+
+def _column_moment(model: Model, column: str, design: Design) -> Array:
+    if (values := design.values.get(model.kind, {}).get(column)) is None:
+        raise InputError(
+            f"`{model.kind}: {column}` needs the events files of a BIDS dataset. Give the model "
+            "as a table, with G."
+        )
+    distances = rdm_of_values(model.kind, values, model.period)
+    if not distances.any():
+        raise InputError(f"'{column}' has one value for all conditions. Remove this model.")
+    if model.same:
+        return 1 - distances / 2
+    # No patterns have the distances along a circle's arc, so this takes the nearest G that can be.
+    variances, axes = np.linalg.eigh(moment_from_distances(distances))
+    return (axes * np.maximum(variances, 0)) @ axes.T
 
 
 def _first_finger_model(

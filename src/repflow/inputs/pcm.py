@@ -13,12 +13,20 @@ from repflow.analyses.pcm_models import (
     model_files,
     presses_and_training,
 )
-from repflow.errors import InputError, warn
-from repflow.inputs.survey import StudySurvey, Survey
+from repflow.errors import InputError, listed, warn
+from repflow.inputs.rsa_models import column_values
+from repflow.inputs.survey import StudySurvey, SubjectSurvey, Survey
 from repflow.patterns.data import ordered
 from repflow.pcm.models import FixedModel
 from repflow.pcm.sequences import contrast_pairs
 from repflow.settings.pcm import MEASURED
+
+
+def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
+    """`values`: what the events hold in the columns that models are made from."""
+    wanted = survey.reaches("searchlight" if survey.settings.searchlight.pcm else "pcm")
+    values = column_values(survey, survey.settings.pcm.models) if wanted else {}
+    return {"values": values} if values else {}
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -88,6 +96,29 @@ def _sequences(
         raise InputError(f"{survey.request.config}: {error}") from None
 
 
+def _shared_values(
+    survey: StudySurvey, task: str, model: str, column: str, conditions: list[str]
+) -> list[Any]:
+    """Each condition's value in a model's column. Subjects share one G, so they must agree."""
+    seen: dict[str, dict[Any, str]] = {condition: {} for condition in conditions}
+    for subject, manifest in survey.manifests.items():
+        pairs = manifest.get("pcm", {}).get("values", {}).get(task, {}).get(model, ())
+        if isinstance(pairs, str):
+            raise InputError(pairs)
+        for condition, values in pairs:
+            for value in values:
+                seen.get(condition, {}).setdefault(value, subject)
+    for condition, own in seen.items():
+        if len(own) != 1 or None in own:
+            shown = listed(f"{'n/a' if v is None else v} (sub-{s})" for v, s in own.items())
+            raise InputError(
+                f"Each condition needs one value of '{column}' in all subjects, but '{condition}' "
+                f"has {shown or 'none'}. Add the column to glm.condition_column, or leave the "
+                "condition out of pcm.conditions."
+            )
+    return [next(iter(own)) for own in seen.values()]
+
+
 def _check_models(survey: StudySurvey, task: str, design: Design) -> None:
     settings = survey.settings.pcm
     if len(design.conditions) < 2:
@@ -102,6 +133,9 @@ def _check_models(survey: StudySurvey, task: str, design: Design) -> None:
         if model.components:
             continue
         with _about(survey, f"pcm.models.{name}{where}"):
+            if (column := model.same or model.difference) and survey.request.kind == "bids":
+                values = _shared_values(survey, task, name, column, design.conditions)
+                design.values.setdefault(model.kind, {})[column] = values
             measured = model.first_finger == MEASURED
             fingers = np.eye(len(design.finger_conditions())) if measured else None
             built = build_model(model, design, fingers)

@@ -9,7 +9,8 @@ from repflow.errors import listed, suggest
 from repflow.settings.base import Names, Section, Switch
 
 MEASURED = "measured"
-FIXED_KINDS = ("G", "first_finger", "transitions", "sequence")
+_SEQUENCE_KINDS = ("first_finger", "transitions", "sequence")
+FIXED_KINDS = ("G", *_SEQUENCE_KINDS, "same", "difference")
 KINDS = (*FIXED_KINDS, "components", "features", "correlation", "function", "free")
 MAX_FAMILY = 8
 MAX_MODELS = 300
@@ -67,8 +68,17 @@ class Model(Section):
         None, ge=2, description="Each run of this many presses has a pattern of its own."
     )
     sequence: bool = Field(False, description="Each sequence has a pattern of its own.")
+    same: str | None = Field(
+        None, description="A column of the events files: G is 1 where its values are equal."
+    )
+    difference: str | None = Field(
+        None, description="A column of numbers in the events files: the distance is (a - b)²."
+    )
+    period: float | None = Field(
+        None, gt=0, description="For `difference`: the values go round a circle of this length."
+    )
     components: Names | None = Field(
-        None, description="A weighted sum of these fixed models (of the four kinds above)."
+        None, description="A weighted sum of these fixed models (of the kinds above)."
     )
     features: Names | None = Field(
         None,
@@ -90,6 +100,8 @@ class Model(Section):
         if len(kinds := [kind for kind in KINDS if getattr(self, kind)]) != 1:
             fault = f"is both {' and '.join(kinds)}" if kinds else "is empty"
             raise ValueError(f"The model {fault}. Give one of {listed(KINDS, most=20)}.")
+        if self.period and not self.difference:
+            raise ValueError("A period belongs to a difference. Remove it.")
         rows = self.first_finger
         if isinstance(rows, dict) and any(len(row) != len(rows) for row in rows.values()):
             raise ValueError(f"first_finger has {len(rows)} fingers. Give each that many numbers.")
@@ -157,7 +169,7 @@ class Pcm(Section):
 
     @property
     def uses_sequences(self) -> bool:
-        return any(model.kind in FIXED_KINDS and not model.G for model in self.models.values())
+        return any(model.kind in _SEQUENCE_KINDS for model in self.models.values())
 
     @model_validator(mode="after")
     def _known_models(self) -> Self:
