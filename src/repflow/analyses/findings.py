@@ -37,6 +37,8 @@ CAVEATS = {
     "one_subject": "The test is within one subject, and says nothing of others.",
     "may_be_gain": "One pattern that is only stronger in some conditions could produce it.",
     "hinges_on_one": "It hinges on one subject or run.",
+    "noise_differs": "The subjects' noise differs in step, which alone can produce such a result.",
+    "motion_differs": "Their head motion differs in step, which alone can produce such a result.",
     "not_crossvalidated": "The estimate is not cross-validated, so noise can bias it.",
 }
 

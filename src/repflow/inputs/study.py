@@ -20,6 +20,8 @@ TOPICS = (
     "surface",
     "patterns",
     "pcm",
+    "across",
+    "between",
     "tuning",
     "univariate",
     "positional",

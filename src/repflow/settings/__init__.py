@@ -11,6 +11,7 @@ from repflow.errors import InputError
 from repflow.io.config import read_config
 from repflow.settings.base import Section
 from repflow.settings.behaviour import BehaviourKeys
+from repflow.settings.contexts import ContextsKeys
 from repflow.settings.glm import GlmKeys
 from repflow.settings.patterns import PatternsKeys
 from repflow.settings.pcm import PcmKeys
@@ -32,6 +33,7 @@ class Settings(
     UnivariateKeys,
     BehaviourKeys,
     TuningKeys,
+    ContextsKeys,
     PcmKeys,
     PatternsKeys,
     SurfaceKeys,
