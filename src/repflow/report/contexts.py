@@ -1,6 +1,6 @@
 """The sections that compare contexts, and groups of subjects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from repflow.io.frames import read_frame
-from repflow.patterns.data import ordered
+from repflow.ordering import natural_order
 from repflow.report.marks import (
     IN_LEGEND,
     draw_bars,
@@ -105,7 +105,7 @@ def between_section(
         asked = findings[findings.rival == effect]
         if isinstance(cells[0], str):
             figure, sizes = _groups(values, asked, shown, regions), pd.Series(cells).value_counts()
-            counted = ", ".join(f"{sizes[name]} {name}" for name in ordered(cells))
+            counted = ", ".join(f"{sizes[name]} {name}" for name in _ordered(cells))
             caption = (
                 f"By {effect} ({counted}), unadjusted. {_BARS} Given any covariates: {_STARS}."
             )
@@ -136,7 +136,7 @@ def between_section(
 def _groups(
     values: pd.DataFrame, findings: pd.DataFrame, shown: Sequence[Any], regions: Sequence[str]
 ) -> Figure:
-    levels = ordered(values.x)
+    levels = _ordered(values.x)
     figure, all_axes = _panels(len(shown), len(levels), len(regions))
     for axes, (name, measure) in zip(all_axes, shown, strict=True):
         own = values[(values["set"] == name) & (values.measure == measure)]
@@ -153,7 +153,7 @@ def _groups(
 def _scatter(values: pd.DataFrame, effect: str, regions: Sequence[str]) -> Figure:
     figure, all_axes = panels(len(regions), 4, 2.2, 2.2)
     values = values[(values["set"] == "all") & (values.measure == "distance")].fillna({"group": ""})
-    groups = ordered(values.group)
+    groups = _ordered(values.group)
     for axes, roi in zip(all_axes, regions, strict=True):
         for index, group in enumerate(groups):
             own = values[(values.roi == roi) & (values.group == group)]
@@ -180,3 +180,7 @@ def _regions(section: Section, table: pd.DataFrame) -> list[str]:
 
 def _by_region(table: pd.DataFrame, column: str) -> dict[str, Any]:
     return {str(roi): np.asarray(own[column], float) for roi, own in table.groupby("roi")}
+
+
+def _ordered(names: Iterable[str]) -> list[str]:
+    return sorted(set(names), key=natural_order)
