@@ -86,7 +86,7 @@ def test_each_rule_finds_all_that_its_code_can_reach():
         f"{rule} needs {package}: add it to env-{name} in pyproject.toml"
         for rule, name in ENVIRONMENT_OF.items()
         for package in Imports(rule).packages - sys.stdlib_module_names - {"repflow"}
-        if not pinned_names(name) & set(map(canonicalize_name, provided[package]))
+        if not pinned_names(name) & set(map(canonicalize_name, provided.get(package, [package])))
     }
     assert not lacking
 

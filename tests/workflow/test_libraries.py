@@ -7,14 +7,18 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
+import surface_study
 from bids.layout import BIDSLayout
 from bids.layout.models import Config
 
 from repflow.errors import InputError
 from repflow.io._mappers import map_with
+from repflow.io.atlases import fsaverage5
 from repflow.io.bids import ENTITIES, Dataset, entity_value
+from repflow.io.surfaces import read_maps
 from repflow.io.text import sidecar_path
 from repflow.surface.mesh import Cortex
+from repflow.workflow.provenance import read_provenance
 
 IMAGES = {"func": ["bold"], "anat": ["T1w"], "fmap": ["phasediff", "magnitude1", "epi"]}
 
@@ -98,6 +102,24 @@ def test_other_tools_map_a_known_field_and_give_missing_voxels_no_weight(tool):
     assert np.isnan(ramp[z < 0]).all() and np.isnan(level[y > 8]).all()
     assert np.isfinite(level[(z > 16) & (y < -8)]).all()
     assert level[np.isfinite(level)] == pytest.approx(7, abs=1e-3)
+
+
+@pytest.fixture(scope="module")
+def slab(tmp_path_factory):
+    return surface_study.make_study(tmp_path_factory.mktemp("slab"), "", ["01"])
+
+
+@pytest.mark.workflow
+def test_the_workflow_maps_activity_with_other_tools(slab, tool, repflow):
+    bids, released = slab
+    config, output = released.with_name(f"{tool}.yaml"), released.with_name("out")
+    config.write_text(f"{released.read_text()}surfaces: {{mapping: {tool}}}")
+    name = "sub-01/glm/sub-01_task-keys_hemi-L_psc.func.gii"
+    repflow("run", bids, output, "--config", config, "--cores", 1, "--", "--", name)
+    peak = np.nanargmax(read_maps(output / name)["all"])
+    assert np.linalg.norm(fsaverage5("L", "pial").vertices[peak] - surface_study.KNOB) < 18
+    used = {"workbench": {"nipype", "workbench"}, "nilearn": {"nilearn"}}[tool]
+    assert used <= read_provenance(output / name)["Versions"].keys()
 
 
 def test_a_missing_workbench_is_named(monkeypatch):
