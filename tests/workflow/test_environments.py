@@ -101,9 +101,9 @@ def build(name, folder):
     subprocess.run([uv, "pip", "install", "--quiet", "--python", python, *pins(name)], check=True)
     site = folder / SITE
     # Compiling every library again would take longer than all the jobs.
-    for top, _, _ in list(os.walk(site)):
-        compiled = Path(sys.prefix, SITE, Path(top).relative_to(site), "__pycache__")
-        if compiled.is_dir() and not Path(top, "__pycache__").exists():
+    for top, folders, _ in list(os.walk(site)):
+        compiled = Path(sys.prefix + top.removeprefix(str(folder)), "__pycache__")
+        if "__pycache__" not in folders and compiled.is_dir():
             Path(top, "__pycache__").symlink_to(compiled)
     (site / "repflow.pth").write_text(str(PACKAGE.parent))
     (site / "repflow-0.dist-info").mkdir()

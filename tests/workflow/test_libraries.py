@@ -8,7 +8,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import surface_study
-from bids.layout import BIDSLayout
+from bids.layout import BIDSLayout, BIDSLayoutIndexer
 from bids.layout.models import Config
 
 from repflow.errors import InputError
@@ -41,6 +41,15 @@ def test_every_real_layout_is_read_as_pybids_reads_it(layouts):
         ours = Dataset(root)
         theirs = BIDSLayout(root, validate=False, config=["bids", "derivatives"])
         assert set(ours.subjects()) == set(theirs.get_subjects())
+        # pybids' get_nearest overlooks events files at the top of a dataset.
+        tables = {
+            table.path: {
+                name: value
+                for name, value in table.get_entities(metadata=False).items()
+                if name in names.values()
+            }
+            for table in theirs.get(suffix="events", extension=".tsv")
+        }
         for datatype, suffix in ((kind, s) for kind in IMAGES for s in IMAGES[kind]):
             files = [f for label in ours.subjects() for f in ours.files(label, datatype, suffix)]
             found = theirs.get(datatype=datatype, suffix=suffix, extension=[".nii", ".nii.gz"])
@@ -58,12 +67,8 @@ def test_every_real_layout_is_read_as_pybids_reads_it(layouts):
                     expected |= json.loads(own.read_text())
                 assert ours.metadata(file) == expected
                 if suffix == "bold":
-                    events = theirs.get_nearest(
-                        str(file.path),
-                        suffix="events",
-                        extension=".tsv",
-                        ignore_strict_entities=["suffix", "extension"],
-                    )
+                    fitting = [p for p, own in tables.items() if own.items() <= parsed.items()]
+                    events = max(fitting, key=lambda path: len(tables[path]), default=None)
                     assert str(ours.partner(file, "events", ".tsv")) == str(events)
 
 
@@ -78,7 +83,8 @@ def test_the_entities_come_from_pybids():
 
 @pytest.mark.workflow
 def test_pybids_finds_the_results_by_their_entities(finished):
-    layout = BIDSLayout(finished.output, validate=False, is_derivative=True, index_metadata=False)
+    by_name = BIDSLayoutIndexer(validate=False, index_metadata=False)
+    layout = BIDSLayout(finished.output, validate=False, is_derivative=True, indexer=by_name)
     assert (layout.get_subjects(), layout.get_tasks()) == (["01", "02"], ["keys"])
     (betas,) = layout.get(subject="02", task="keys", suffix="betas", extension=".nii.gz")
     assert betas.relpath == "sub-02/glm/sub-02_task-keys_betas.nii.gz"
@@ -98,7 +104,8 @@ def test_other_tools_map_a_known_field_and_give_missing_voxels_no_weight(tool):
     volumes = np.stack([x + 2 * z, np.where(y < 0, 7.0, np.nan)], axis=3)
     ramp, level = map_with(tool, cortex, volumes, affine)
     x, y, z = (cortex.white + cortex.pial).T / 2
-    assert np.median(abs(ramp - x - 2 * z)[z > 16]) < 0.5
+    # Workbench averages whole voxels. A shift by half of one would be an error of 1.5 or 3.
+    assert np.median(abs(ramp - x - 2 * z)[z > 16]) < {"workbench": 1, "nilearn": 0.01}[tool]
     assert np.isnan(ramp[z < 0]).all() and np.isnan(level[y > 8]).all()
     assert np.isfinite(level[(z > 16) & (y < -8)]).all()
     assert level[np.isfinite(level)] == pytest.approx(7, abs=1e-3)
