@@ -24,6 +24,8 @@ preprocess:
     space: null
   # Volumes to drop from the start of each run; onsets are shifted.
   discard_volumes: 0
+  # Volumes to drop from the end of each run, such as noise scans.
+  discard_last: 0
   # Whether to correct slice timing; by default, when the TR is 2 s or more and the sidecar has
   # SliceTiming.
   slice_timing: null
@@ -31,7 +33,7 @@ preprocess:
   fieldmaps: true
   # Whether to register the runs to the T1w; false trusts the headers.
   coregister: true
-  # The anatomical image, with {subject}; by default the subject's first.
+  # The anatomical image, with {subject}; by default the first T1w or UNIT1.
   t1w: null
   # Whether to report quality; by default, unless the source is none.
   quality: null
@@ -61,8 +63,12 @@ glm:
     length: 32
   # Add each regressor's temporal derivative.
   derivative: false
-  # The column of the events files that names the conditions.
+  # The column of the events files that names the conditions; with a list, a condition is named by
+  # its values, joined by `_`.
   condition_column: trial_type
+  # By column, the values of the events that get patterns. The others are modelled as nuisance,
+  # named by their values in these columns.
+  keep: {}
   # The column with each event's duration in seconds; where it is n/a, `duration` is used.
   duration_column: duration
   # A column of 1 and 0. Events with 0 leave their condition for one nuisance regressor, `error`.
@@ -74,6 +80,11 @@ glm:
   # Columns that modulate the response: a list for every condition that has values in them, or a
   # list under each condition's name.
   modulators: []
+  # Also estimate each trial: in a model of its own (`lss`, for rapid designs), or all in one
+  # (`lsa`). The other outputs stay as they are.
+  trials: null
+  # The column that names what a trial shows, for the trials' RDM; null is its condition.
+  item_column: null
   # Seconds added to every onset.
   onset_shift: 0
   # Seconds into a volume at which the design is sampled; null is the slice-timing reference where
@@ -120,6 +131,9 @@ surfaces:
   # Exclude voxels that touch the surface at separate places, unless one place has more than this
   # share of them. 1 or true excludes them all; null none.
   two_banks: null
+  # How activity reaches the surface: the voxels at several depths; Connectome Workbench's ribbon
+  # mapping; or nilearn's trilinear sampling. Only `depths` takes `two_banks`.
+  mapping: depths
   # HCP's `fs_LR-deformed_to-fsaverage` 32k sphere; null rotates the plain one.
   fs_lr_sphere: null
   # Stop when the surfaces seem to lie in another space than the images.
@@ -137,8 +151,19 @@ rois: {}
     # labels: null
     # A `.func.gii` with a map per area; each vertex goes to the most probable.
     # probabilities: null
-    # What that probability must exceed.
-    # threshold: 0.25
+    # What that probability, or the value of `mask`, must exceed. Null is 0.25 for `probabilities`,
+    # 0 for a mask, and half the peak for a mask that fades out.
+    # threshold: null
+    # The centre of a sphere: x, y and z in mm, by default in MNI space.
+    # centre: null
+    # That sphere's radius in mm.
+    # radius: null
+    # Make a region of each parcel of `glasser`, `yeo7`, `yeo17`, an image of labels, or a file like
+    # `labels`. `names` and `values` choose among them.
+    # atlas: null
+    # The space of an image or a centre: `MNI`, or `native` for that of the runs. Null goes by the
+    # image's name and header.
+    # space: null
     # The areas to join: of the file, or else built in. Null is the region's name.
     # names: null
     # One hemisphere, `both` as one region, or `each` as `<name>_L` and `<name>_R`. A region given
@@ -168,10 +193,13 @@ tessels: null
   # Keep tessels whose group-mean searchlight distance is at least this.
   # min_distance: 0.005
 
-# Group maps on the common mesh.
+# Group maps.
 maps:
   # The most sign flips in the test of group maps.
   permutations: 2000
+  # Warp volume maps to MNI152, and regions from it, through the T1w image or fMRIPrep's transform.
+  # False: the runs are in one common space already.
+  normalise: true
   # Flat maps and cross-sections. Off when absent; `true` turns them on.
   flat: null
     # The hemisphere to show. Choices: L, R.
@@ -200,6 +228,10 @@ searchlight:
   enabled: true
   # The number of voxels in each searchlight.
   voxels: 160
+  # Also map the fit of each of rsa's models.
+  rsa: false
+  # Also map the evidence for each fixed PCM model.
+  pcm: false
 
 # Noise normalisation, for searchlights and ROIs.
 patterns:
@@ -233,13 +265,23 @@ rsa: null
   # The models, by name. With none, those of `pcm.models` that are a `G` table.
   # models: {}
     # <name>:
-      # A square table of predicted squared distances.
+      # A square table of squared distances. Any path may hold `{subject}`.
       # rdm: null
       # A square table of the second moment, as for PCM.
       # G: null
+      # A table of conditions x features; distances are squared Euclidean.
+      # features: null
+      # A column of the events files: conditions with one value are alike.
+      # same: null
+      # A column of numbers in the events files: the distance is (a - b)².
+      # difference: null
+      # For `difference`: the values go round a circle of this length.
+      # period: null
   # Compare on these conditions; null is all.
   # conditions: null
-  # The measures of similarity between RDMs. Choices: correlation, cosine, whitened_cosine.
+  # The measures of similarity between RDMs. `kendall` is tau-a, and `regression` each model's
+  # weight given all the others. The findings do not depend on these. Choices: correlation, cosine,
+  # whitened_cosine, spearman, kendall, regression.
   # methods: ["correlation", "cosine", "whitened_cosine"]
 
 # Pattern component models of each ROI.
@@ -260,7 +302,13 @@ pcm:
       # transitions: null
       # Each sequence has a pattern of its own.
       # sequence: false
-      # A weighted sum of these fixed models (of the four kinds above).
+      # A column of the events files: G is 1 where its values are equal.
+      # same: null
+      # A column of numbers in the events files: the distance is (a - b)².
+      # difference: null
+      # For `difference`: the values go round a circle of this length.
+      # period: null
+      # A weighted sum of these fixed models (of the kinds above).
       # components: null
       # A feature model: tables of conditions by features, with a weight for each table. Columns of
       # the same name are the same feature.
@@ -293,6 +341,14 @@ pcm:
   # The noise of the estimates is `independent` and equal, or has the covariance that the
   # `first_level` gives them.
   noise: independent
+  # The summary's `winner` is the `simplest` model within 1 of the highest mean log Bayes factor, or
+  # the `highest`, as in Yokoi et al. (2018). No finding changes.
+  winner: simplest
+  # Wilcoxon's test of each model against that winner: paired, or the unpaired one that Yokoi et al.
+  # (2018) name. No finding changes. Choices: signed_rank, rank_sum.
+  test: signed_rank
+  # Resamples of the subjects for a fitted correlation's interval; 0 is none.
+  bootstrap: 1000
   # Draw this task's noise ceiling in the figures of the other tasks.
   reference_task: null
 
@@ -306,6 +362,22 @@ sequences: null
   # repeats: 1
   # How often each sequence was practised; null is equally often.
   # training: null
+
+# Test whether contexts share a code. Off when absent.
+across: null
+  # What the contexts are: `task`, `session`, or a column of the events files.
+  # by: (needed)
+  # The contexts to compare; null is all.
+  # levels: null
+  # The task whose sessions or column are meant, if there are several.
+  # task: null
+
+# Compare distances and model fits between subjects. Off when absent.
+between: null
+  # The column of participants.tsv that names each subject's group.
+  # group: null
+  # Further columns, of numbers or names. Each is tested given the others.
+  # covariates: []
 
 # How selective each ROI's voxels are for one condition. Off when absent; `true` turns it on.
 selectivity: null
@@ -324,9 +396,11 @@ selectivity: null
   # simulations: 1000
   # The seed of the simulations.
   # seed: 0
-  # The ROI expected to be the most selective: it is tested one-sided against each other one. All
-  # other tests between ROIs are two-sided.
+  # The ROI expected to be the most selective: it is tested one-sided against each other one.
   # most_selective: null
+  # Pairs of ROIs, as in `[[BA4p, BA4a]]`, of which the first is expected to be the more selective.
+  # Each gets a one-sided test.
+  # planned: []
 
 # Encoding models of conditions that combine elements, in each ROI and each of the `tessels`. Off
 # when absent; `true` turns it on.
@@ -421,14 +495,42 @@ chunks: null
   # shuffles: 100
   # Seed of the optimisations and shuffles.
   # seed: 0
+  # Bins of a session's trials, for its curve.
+  # bins: 10
+
+# Error, miss, false-alarm and response rates of a detection task.
+probes: null
+  # The tasks with probes; null is all.
+  # tasks: null
+  # The events column with 1 where a response was due, and else 0.
+  # target_column: target
+  # The events column with 1 where one was made, and else 0.
+  # response_column: responded
+
+# The mean force after an event, on the keys that its condition names.
+force_trace: null
+  # [start, end] in seconds from each event's onset.
+  # window: (needed)
+  # The tasks with forces; null is all.
+  # tasks: null
+  # As `behaviour.forces.recording`.
+  # recording: null
+  # As `behaviour.forces.columns`.
+  # columns: null
+  # As `behaviour.forces.cutoff_hz`.
+  # cutoff_hz: 10
 
 # Group maps of activation in MNI space; off when absent.
 univariate: null
   # By name: an expression as in `glm.contrasts`, or a list of them, one for each level of a factor.
   # The mean is tested, and so are differences between levels.
   # effects: (needed)
-  # Combine each response with its derivative as sign(B1) sqrt(B1² + B2²). Needs `glm.derivative`.
+  # Combine each response with its derivative as sign(B1) sqrt(B1² + B2²), with B2 on the response's
+  # scale. Needs `glm.derivative`.
   # magnitude: false
+  # Average the runs' estimates, or fit regressors that all runs share, in which a modulator also
+  # varies between runs. `shared` needs `glm.modulators`. Choices: averaged, shared.
+  # runs: averaged
   # Warp to MNI152 through the T1w; false if the images are there already. fMRIPrep's runs in an MNI
   # space are never warped again.
   # normalise: true
@@ -446,6 +548,16 @@ univariate: null
   # permutations: 5000
   # Seed of the rearrangements.
   # seed: 0
+  # Also list the clusters of a full-factorial model, corrected by random field theory. They enter
+  # no finding.
+  # factorial: false
+
+# Each ROI's mean signal around each condition's events. Off when absent; `true` turns it on.
+time_courses: null
+  # From and to how many seconds after each onset; it must include 0.
+  # window: [-2, 24]
+  # Seconds between the samples.
+  # step: 1
 
 # Audit each ROI's positional signal for confounds; off when absent.
 positional: null
@@ -459,8 +571,12 @@ positional: null
   # latency_sd: 0.75
   # Simulations of the design for each subject and ROI.
   # timing_repeats: 40
-  # The level of each test, corrected over the ROIs.
+  # The level, corrected over the ROIs, behind the column `verdict`. The findings and the report
+  # always use 0.05.
   # alpha: 0.05
+  # A voxel is activated or suppressed if its mean response is above or below the baseline at this
+  # one-sided p.
+  # voxel_p: 0.01
   # Seed of all simulations.
   # seed: 0
   # Also run the simulations of Kalm and Norris (2017); off when absent.
@@ -492,6 +608,21 @@ spikes:
   epochs: {}
   # Named sets of classes to decode among, as in `{two: [up-left, down-up]}`.
   subsets: {}
+  # How units are sorted: by permutations that follow `model`; by permutations of spike counts
+  # alone; or by the z test of Shanechi et al. (2012).
+  unit_test: model
+  # Further periods in which units are sorted, as in `{cue: [0, 0.5]}`.
+  unit_epochs: {}
+  # The trials' column of animals, each of which gets its own summary.
+  animal_column: null
+  # The trials' columns of reaction and movement times, in seconds, to sum.
+  time_columns: []
+  # A control: can muscles tell the first target?
+  emg: null
+    # A table of `trial`, `time` and a column for each muscle.
+    # file: (needed)
+    # Named periods in which to decode the first target from it.
+    # windows: (needed)
   # The level at which a unit encodes, shared by the targets.
   alpha: 0.01
   # Permutations for each unit.
@@ -505,3 +636,11 @@ spikes:
     # The trials' column with the time of decoding, on the spikes' clock; null is the end of
     # `spikes.window`.
     go_column: null
+    # The trials' column that says which trained the decoder; the others are replayed. Null trains
+    # on the earlier half of each class.
+    phase_column: null
+    # Its value in the training trials.
+    training_phase: training
+    # The trials' columns with the target or targets that were chosen: by the animal in training
+    # trials, by the online decoder in the others.
+    chosen_columns: null

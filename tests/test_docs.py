@@ -38,7 +38,8 @@ def test_examples_run(block, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+def test_links_lead_somewhere_and_the_index_lists_the_page(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+    index = PIPELINE / "docs/index.md"
+    assert page in (PAGES[0], index) or f"({page.name})" in index.read_text()

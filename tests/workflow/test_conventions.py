@@ -19,7 +19,17 @@ SCRIPTS = sorted((PIPELINE / "scripts").glob("*/*.py"))
 MODULES = sorted(PACKAGE.rglob("*.py"))
 NUMERICAL = {"preprocess", "glm", "surface", "patterns", "pcm", "tuning", "behaviour", "spikes"}
 NUMERICAL |= {"positional", "stats", "univariate"}
-SHARED = {"__init__", "_arguments", "_moves", "arrays", "errors", "grids", "ordering", "progress"}
+SHARED = {
+    "__init__",
+    "_arguments",
+    "_labels",
+    "_moves",
+    "arrays",
+    "errors",
+    "grids",
+    "ordering",
+    "progress",
+}
 SHARED |= {"resources", "simd", "stages"}
 #: From the top down. `_released` stands outside: it may import any floor, and none imports it.
 FLOORS = [
@@ -31,8 +41,11 @@ FLOORS = [
     NUMERICAL,
     SHARED,
 ]
-#: All that the report may take from the floors that compute: layout, and means with their errors.
-FOR_DRAWING = {"mean_and_error", "mean_of_known"}
+#: All that the report may take from the floors that compute: means, names, units and geometry.
+FOR_DRAWING = {"mean_and_error", "mean_of_known", "among", "condition_sets", "elements_of"}
+FOR_DRAWING |= {"distances_from_moment", "moment_from_distances", "framewise_displacement"}
+FOR_DRAWING |= {"inflate", "sulcal_depth", "turned", "rasterise", "map_volume", "sample_volumes"}
+FOR_DRAWING |= {"transform_points", "voxel_centres", "voxel_sizes"}
 
 
 def imports(path):
@@ -131,7 +144,8 @@ def functions_from(paths, packages):
         for module, name in imported_names(path):
             thing = import_module(module)
             if name:
-                thing = getattr(thing, name, None) or import_module(f"{module}.{name}")
+                known = hasattr(thing, name)
+                thing = getattr(thing, name) if known else import_module(f"{module}.{name}")
             things = [thing]
             if inspect.ismodule(thing):
                 used = re.findall(rf"\b{name}\.(\w+)", path.read_text())
