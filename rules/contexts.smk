@@ -63,7 +63,7 @@ rule between:
     output:
         table="group/task-{task}_between.tsv",
         tests="group/task-{task}_between_tests.tsv",
-        findings="group/task-{task}_between_findings.tsv",
+        findings="group/{task}_between_findings.tsv",
     log:
         "logs/between/task-{task}.log",
     conda:

@@ -69,7 +69,7 @@ rule group_maps:
         profiles=MAPS_PROFILES,
         p_fwe=maps_on_mesh("_desc-pfwe_crossnobis"),
         clusters="group/task-{task}_space-fsLR_crossnobis_clusters.tsv",
-        findings="group/task-{task}_space-fsLR_crossnobis_findings.tsv",
+        findings="group/{task}_space-fsLR_crossnobis_findings.tsv",
     log:
         "logs/group_maps/task-{task}.log",
     conda:
@@ -99,7 +99,7 @@ rule group_models_surface:
         explains=maps_on_mesh("_desc-explains_{measure}"),
         leads=maps_on_mesh("_desc-leads_{measure}"),
         clusters="group/task-{task}_space-fsLR_{measure}_clusters.tsv",
-        findings="group/task-{task}_space-fsLR_{measure}_findings.tsv",
+        findings="group/{task}_space-fsLR_{measure}_findings.tsv",
     log:
         "logs/group_models_surface/task-{task}_{measure}.log",
     wildcard_constraints:
@@ -125,7 +125,7 @@ rule group_volumes:
         means="group/task-{task}_space-MNI152_{measure}.nii.gz",
         p_fwe="group/task-{task}_space-MNI152_desc-pfwe_{measure}.nii.gz",
         clusters="group/task-{task}_space-MNI152_{measure}_clusters.tsv",
-        findings="group/task-{task}_space-MNI152_{measure}_findings.tsv",
+        findings="group/{task}_space-MNI152_{measure}_findings.tsv",
     log:
         "logs/group_volumes/task-{task}_{measure}.log",
     wildcard_constraints:

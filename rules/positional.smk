@@ -63,7 +63,7 @@ rule positional_audit:
         subsets="group/task-{task}_positional_subsets.tsv",
         responses="group/task-{task}_positional_responses.tsv",
         confusion="group/task-{task}_positional_confusion.tsv",
-        findings="group/task-{task}_positional_findings.tsv",
+        findings="group/{task}_positional_findings.tsv",
     log:
         "logs/positional_audit/task-{task}.log",
     conda:

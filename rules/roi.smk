@@ -82,7 +82,7 @@ rule distances:
         tests="group/task-{task}_distance_tests.tsv",
         mds="group/task-{task}_mds.tsv",
         outliers="group/task-{task}_outliers.tsv",
-        findings="group/task-{task}_distances_findings.tsv",
+        findings="group/{task}_distances_findings.tsv",
     log:
         "logs/distances/task-{task}.log",
     conda:
@@ -105,7 +105,7 @@ rule rsa_models:
         tests="group/task-{task}_rsa_tests.tsv",
         added="group/task-{task}_rsa_added.tsv",
         outliers="group/task-{task}_rsa_outliers.tsv",
-        findings="group/task-{task}_rsa_findings.tsv",
+        findings="group/{task}_rsa_findings.tsv",
     log:
         "logs/rsa_models/task-{task}.log",
     conda:

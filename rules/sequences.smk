@@ -10,7 +10,7 @@ rule first_finger:
         table="group/task-{task}_first_finger.tsv",
         tests="group/task-{task}_first_finger_tests.tsv",
         ratio="group/task-{task}_first_finger_ratio.tsv",
-        findings="group/task-{task}_first_finger_findings.tsv",
+        findings="group/{task}_first_finger_findings.tsv",
     log:
         "logs/first_finger/task-{task}.log",
     conda:

@@ -67,7 +67,7 @@ rule trial_analysis:
         shown="group/task-{task}_trial_items.tsv",
         decoding="group/task-{task}_trial_decoding.tsv",
         rsa="group/task-{task}_trial_rsa.tsv",
-        findings="group/task-{task}_trials_findings.tsv",
+        findings="group/{task}_trials_findings.tsv",
     log:
         "logs/trial_analysis/task-{task}.log",
     conda:

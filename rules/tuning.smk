@@ -13,7 +13,7 @@ rule size_effects:
         regions=region_tables,
     output:
         tests="group/task-{task}_size_tests.tsv",
-        findings="group/task-{task}_size_findings.tsv",
+        findings="group/{task}_size_findings.tsv",
     log:
         "logs/size_effects/task-{task}.log",
     conda:
@@ -35,7 +35,7 @@ rule selectivity:
         table="group/task-{task}_selectivity.tsv",
         curves="group/task-{task}_tuning_curves.tsv",
         tests="group/task-{task}_selectivity_tests.tsv",
-        findings="group/task-{task}_selectivity_findings.tsv",
+        findings="group/{task}_selectivity_findings.tsv",
     log:
         "logs/selectivity/task-{task}.log",
     conda:
@@ -61,7 +61,7 @@ rule encoding:
         table="group/task-{task}_encoding.tsv",
         gains="group/task-{task}_encoding_gains.tsv",
         tests="group/task-{task}_encoding_tests.tsv",
-        findings="group/task-{task}_encoding_findings.tsv",
+        findings="group/{task}_encoding_findings.tsv",
     log:
         "logs/encoding/task-{task}.log",
     conda:

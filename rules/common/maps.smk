@@ -149,7 +149,7 @@ def maps_tested(task):
                 "means": [made(f"{stem}_{measure}.{extension}") for stem in stems],
                 "p_fwe": [made(f"{stem}_desc-pfwe_{measure}.{extension}") for stem in stems],
                 "clusters": made(f"{tables}_{measure}_clusters.tsv"),
-                "findings": made(f"{tables}_{measure}_findings.tsv"),
+                "findings": made(f"group/{task}_space-{space}_{measure}_findings.tsv"),
             }
     return tested
 

@@ -6,7 +6,7 @@ PCM_TABLES = {
     "parameters": "group/task-{task}_pcm_parameters.tsv",
     "moments": "group/task-{task}_pcm_moments.tsv",
     "outliers": "group/task-{task}_pcm_outliers.tsv",
-    "findings": "group/task-{task}_pcm_findings.tsv",
+    "findings": "group/{task}_pcm_findings.tsv",
 } | ({"family": "group/task-{task}_pcm_family.tsv"} if settings.pcm.family else {})
 
 

@@ -3,7 +3,7 @@
 UNIVARIATE_TABLES = {
     "tests": "group/task-{task}_univariate.tsv",
     "peaks": "group/task-{task}_univariate_peaks.tsv",
-    "findings": "group/task-{task}_univariate_findings.tsv",
+    "findings": "group/{task}_univariate_findings.tsv",
 }
 if settings.univariate and settings.univariate.factorial:
     UNIVARIATE_TABLES["factorial"] = "group/task-{task}_univariate_factorial.tsv"

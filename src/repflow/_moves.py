@@ -15,13 +15,12 @@ from typing import Any
 def table() -> dict[str, dict[str, tuple[str, str]]]:
     """For each old module and name, the module and name of today."""
     moves: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
-    for path in Path(__file__).parent.glob("_moves*.txt"):
-        for line in path.read_text(encoding="utf-8").splitlines():
-            if words := line.partition("#")[0].split():
-                old_module, new_module, *names = words
-                for name in names:
-                    old, _, new = name.partition("=")
-                    moves[f"repflow.{old_module}"][old] = (f"repflow.{new_module}", new or old)
+    for line in Path(__file__).with_name("_moves.txt").read_text(encoding="utf-8").splitlines():
+        if words := line.partition("#")[0].split():
+            old_module, new_module, *names = words
+            for name in names:
+                old, _, new = name.partition("=")
+                moves[f"repflow.{old_module}"][old] = (f"repflow.{new_module}", new or old)
     return dict(moves)
 
 

@@ -61,7 +61,7 @@ def test_the_rdm_is_that_of_nilearn_and_rsatoolbox(out, reference, name):
 
 
 def test_one_real_subject_has_patterns_and_no_run_stands_out(out):
-    findings = pd.read_csv(out / "group/task-objectviewing_distances_findings.tsv", sep="\t")
+    findings = pd.read_csv(out / "group/objectviewing_distances_findings.tsv", sep="\t")
     assert (findings.holds == 1).all() and set(findings.caveats) == {"one_subject"}
     assert pd.read_csv(out / "group/task-objectviewing_outliers.tsv", sep="\t").empty
 

@@ -90,7 +90,7 @@ def test_pictures_differ_and_the_dark_centre_is_named_as_lost(analyse, reference
     pairs = ["dog-scissors", "dog-noise", "noise-scissors"]
     np.testing.assert_allclose(found[pairs], [0.042, 0.077, 0.078], atol=0.002)
     assert_well_timed(out, "pictures")
-    findings = read_frame(out / "group/task-pictures_distances_findings.tsv")
+    findings = read_frame(out / "group/pictures_distances_findings.tsv")
     assert findings[findings.roi == "centre"].caveats.str.contains("partial_region").all()
     assert_only(warnings, "run-1 is flagged for a spike at volume 59", "less than half of centre")
 

@@ -135,7 +135,7 @@ def test_a_notebook_gets_the_pipelines_tables(study):
     for name, found in {
         "encoding": analyse_encoding(settings.encoding, patterns, design).table,
         "selectivity": analyse_selectivity(settings.selectivity, patterns).table,
-        "size_findings": analyse_sizes(results.table("distances"), "patterns").findings,
+        "patterns_size_findings": analyse_sizes(results.table("distances"), "patterns").findings,
     }.items():
         pd.testing.assert_frame_equal(found, results.table(name), check_dtype=False)
 

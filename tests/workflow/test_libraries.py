@@ -8,7 +8,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 import surface_study
-from bids.layout import BIDSLayout, BIDSLayoutIndexer
+from bids.layout import BIDSLayout
 from bids.layout.models import Config
 
 from repflow.errors import InputError
@@ -83,11 +83,11 @@ def test_the_entities_come_from_pybids():
 
 @pytest.mark.workflow
 def test_pybids_finds_the_results_by_their_entities(finished):
-    by_name = BIDSLayoutIndexer(validate=False, index_metadata=False)
-    layout = BIDSLayout(finished.output, validate=False, is_derivative=True, indexer=by_name)
+    layout = BIDSLayout(finished.output, validate=False, is_derivative=True)
     assert (layout.get_subjects(), layout.get_tasks()) == (["01", "02"], ["keys"])
     (betas,) = layout.get(subject="02", task="keys", suffix="betas", extension=".nii.gz")
     assert betas.relpath == "sub-02/glm/sub-02_task-keys_betas.nii.gz"
+    assert layout.get_metadata(betas.path)["Provenance"]["Rule"] == "glm"
     (table,) = layout.get(task="keys", suffix="rdm", extension=".tsv")
     assert table.relpath == "group/task-keys_rdm.tsv"
 

@@ -35,7 +35,8 @@ def test_every_output_has_its_checksum_and_every_column_its_meaning(finished):
         assert sidecar(path)["Provenance"]["Checksums"][path.name] == sha256(path)
         if path.suffix == ".tsv":
             for column in path.read_text().partition("\n")[0].split("\t"):
-                assert sidecar(path)[column]["Description"], (path, column)
+                described = sidecar(path) | sidecar(path).get("EntityColumns", {})
+                assert described[column]["Description"], (path, column)
 
 
 def test_a_sidecar_gives_rule_settings_versions_and_sources(finished):

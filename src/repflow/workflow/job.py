@@ -4,6 +4,7 @@ import fcntl
 import gc
 import os
 import platform
+import re
 import resource
 import shutil
 import sys
@@ -21,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from repflow.errors import InputError, collected_warnings
 from repflow.inputs.references import OUTPUT, URI, checksum, leaves, with_paths
+from repflow.io.bids import ENTITIES
 from repflow.io.text import read_json, sidecar_path, update_sidecar, write_json
 from repflow.progress import Progress
 from repflow.settings import Settings, restrict
@@ -153,11 +155,20 @@ def _publish(snakemake: Any, staging: Path, warnings: list[str]) -> list[str]:
             described[path.name] = checksum(path)
     for sidecar, checksums in by_sidecar.items():
         update_sidecar(sidecar, {provenance.KEY: making | {"Checksums": checksums}})
+        _set_entity_columns_apart(sidecar, staging)
     names = [str(path.relative_to(staging)) for path in _files_in(staging)]
     for name in sorted(names, key=declared.__contains__):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         (staging / name).replace(name)
     return names
+
+
+def _set_entity_columns_apart(sidecar: Path, staging: Path) -> None:
+    """pybids refuses a folder where a column, such as `subject`, is also an entity of its file."""
+    content, path = read_json(sidecar), f"/{sidecar.relative_to(staging).as_posix()}"
+    names = [name for name in ENTITIES if re.search(f"[/_]{ENTITIES[name]}-", path)]
+    if columns := {name: content.pop(name) for name in names if name in content}:
+        write_json(sidecar, content | {"EntityColumns": columns})
 
 
 def _files_in(folder: Path) -> list[Path]:
