@@ -77,7 +77,7 @@ def test_planted_effects_are_found_with_their_caveats_and_a_missing_value_is_nam
         results = analyse_between(Between(group="dx", covariates=["age"]), people, tables)
     assert set(results.tests.n) == {23} and "cosine:m" in set(results.tests.measure)
     found = results.findings.set_index("claim")
-    assert "given age: it is larger in control than in patient" in found.text.groups_differ
+    assert "at equal age: it is larger in control than in patient" in found.text.groups_differ
     assert "rises with age" in found.text.covariate_matters_in_fit
     assert "noise_differs" in found.caveats.groups_differ
     assert "motion_differs" in found.caveats.covariate_matters_in_fit

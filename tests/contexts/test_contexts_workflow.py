@@ -1,14 +1,9 @@
 """The wiring of `across`, `between` and a PCM model from a column, in one small run."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 from small_study import add_run
 
 from repflow.io.frames import read_frame
-from repflow.resources import PIPELINE
 
 CONFIG = """
 preprocess: {source: none}
@@ -20,7 +15,7 @@ between: {covariates: [age]}
 
 
 @pytest.mark.workflow
-def test_tasks_and_subjects_are_compared(tmp_path):
+def test_tasks_and_subjects_are_compared(repflow, tmp_path):
     bids, output = tmp_path / "bids", tmp_path / "out"
     for subject in ("01", "02", "03"):
         for task in ("see", "imagine"):
@@ -31,12 +26,7 @@ def test_tasks_and_subjects_are_compared(tmp_path):
         "participant_id;Age\nsub-03;40,5\nsub-01;20\nsub-02;31\n"
     )
     (tmp_path / "study.yaml").write_text(CONFIG)
-    # Naming the targets spares the other analyses' figures.
-    command = [Path(sys.executable).with_name("snakemake"), "figures/across.json"]
-    command += ["group/findings.tsv", "--configfile", tmp_path / "study.yaml", "--cores", "1"]
-    command += ["--config", f"bids_dir={bids}", f"output_dir={output}"]
-    result = subprocess.run(command, cwd=PIPELINE, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    repflow("run", bids, output, "--config", tmp_path / "study.yaml", "--cores", 1)
     across = read_frame(output / "group/across.tsv")
     assert len(across) == 6 and (across.accuracy == 1).all()
     assert (across.distance / across.distance_a).between(0.7, 1.4).all()
@@ -45,4 +35,5 @@ def test_tasks_and_subjects_are_compared(tmp_path):
     findings = read_frame(output / "group/findings.tsv")
     assert findings[findings.claim == "code_shared"].holds.tolist() == [1]
     assert findings[findings.analysis == "between"].holds.isna().all()
-    assert (output / "figures/task-see_between_effect-1.png").exists()
+    page = (output / "report.html").read_text()
+    assert "Across contexts" in page and "Between subjects" in page

@@ -239,7 +239,7 @@ def _question(
     levels, is_up = _levels(settings, people, effect), result.estimate > 0
     others = [column for column in settings.columns if column != effect]
     clause = f"{_subject_of(measure)}{f' in the set {name}' * (name != ALL)} depends on {effect}"
-    words = sentences(roi, clause + f", given {' and '.join(others)}" * bool(others))
+    words = sentences(roi, clause + f" at equal {' and '.join(others)}" * bool(others))
     if len(levels) == 2:
         words["yes"] += f": it is larger in {levels[int(is_up)]} than in {levels[int(not is_up)]}"
     elif not levels:
