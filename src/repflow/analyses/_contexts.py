@@ -7,7 +7,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from repflow.analyses._claims import Subjects, regions_of
-from repflow.arrays import Indices
+from repflow.arrays import AnyArray, Indices
 from repflow.errors import warn
 from repflow.grids import nearest_voxels
 from repflow.io.estimates import Estimates
@@ -43,7 +43,7 @@ class Part(Mapping[str, dict[str, Patterns]]):
 def pooled_tasks(
     settings: Normalisation,
     tasks: Sequence[Estimates],
-    regions: Sequence[Mapping[str, Indices]],
+    regions: Sequence[Mapping[str, AnyArray]],
     who: str,
 ) -> list[dict[str, Patterns]]:
     """Each task's patterns by ROI, in the voxels that all have, whitened by their pooled noise."""

@@ -157,7 +157,7 @@ def _scatter(values: pd.DataFrame, effect: str, regions: Sequence[str]) -> Figur
     for axes, roi in zip(all_axes, regions, strict=True):
         for index, group in enumerate(groups):
             own = values[(values.roi == roi) & (values.group == group)]
-            style = {"color": COLOURS[index % len(COLOURS)], "label": short(group)}
+            style: Any = {"color": COLOURS[index % len(COLOURS)], "label": short(group)}
             axes.plot(own.x, own.value, "o", markersize=3, gid=IN_LEGEND, **style)
         axes.set(xlabel=short(effect), ylabel=DISTANCE_LABEL, title=short(roi))
         axes.xaxis.set_major_locator(round_ticks(4))
