@@ -19,6 +19,7 @@ _STATES = {1: "holds", 0: "fails", None: "untested"}
 _ACRONYMS = {"rsa": "RSA", "pcm": "PCM"}
 # The most telling claims come first; those not named here follow the winners.
 _RANKS = {"model_leads": 0, "model_explains": 2, "patterns_differ": 3}
+_RANKS |= {"beyond_gain": 4, "above_chance": 4}
 
 
 def answers(findings: pd.DataFrame | None, sections: list[dict[str, Any]]) -> list[Answer]:
@@ -44,7 +45,9 @@ def headlines(sections: list[dict[str, Any]]) -> list[tuple[dict[str, Any], dict
         marked = [block for block in section["blocks"] if block.get("headline")]
         if marked and not section["subject"]:
             by_kind[section["id"].rpartition("_")[2]].append((section, marked[0]))
-    return _in_turn(by_kind.values())[:MOST_HEADLINES]
+    # Nearly every study has distances, so its other analyses say more of what it is about.
+    kinds = sorted(by_kind, key=lambda kind: (kind == "distances", kind == "rsa"))
+    return _in_turn(by_kind[kind] for kind in kinds)[:MOST_HEADLINES]
 
 
 class Glance:

@@ -105,7 +105,7 @@ class Reach:
             is_module = self._file(deeper) or deeper in _moves.table()
             # A package may export a function under the name of its module; both count.
             path = rest[:1] if is_module else rest
-            found = bool(file and rest and file != origin and self._use(file, path))
+            found = file and rest and file != origin and self._use(file, path)
             if rest and (moved := _moves.table().get(module, {}).get(rest[0])):
                 self._import(moved[0])
                 return self._follow([*moved[0].split("."), moved[1], *rest[1:]], origin)
