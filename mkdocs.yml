@@ -41,6 +41,7 @@ nav:
       - pcm.md
       - maps.md
       - trials.md
+      - contexts.md
       - sequences.md
       - tuning.md
       - positional.md
