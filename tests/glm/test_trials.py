@@ -241,3 +241,15 @@ def test_models_of_items_go_to_the_trials_and_those_of_conditions_to_both(tmp_pa
     rdms = read_trial_models(given | {"item_models": study.found["glm"]["item_models"]["keys"]})
     assert rdms["size"]["01"].loc["i3", "i12"] == rdms["net"]["01"].loc["i3", "i12"] == 81
     assert rdms["digits"]["01"].loc["01", ["135", "NA"]].tolist() == [0, 2]
+
+
+def test_a_group_that_is_decoded_perfectly_has_that_finding():
+    rng = np.random.default_rng(0)
+    run, onset = np.indices((3, 8)).reshape(2, -1)
+    table = pd.DataFrame({"run": run, "onset": onset, "condition": onset % 2})
+    subjects = {s: (table, {"M1": rng.normal(9 * np.eye(2, 20)[onset % 2])}) for s in "abcd"}
+    results = analyse_trials(GlmSettings(trials="lss"), subjects)
+    assert (results.decoding.accuracy == 1).all()
+    (found,) = results.findings[results.findings.claim == "decodes"].itertuples()
+    assert found.holds == 1
+    assert f"t(3) = {0.5 / binom.std(96, 0.5) * 96:.2f}" in found.text

@@ -11,10 +11,11 @@ from scipy import stats
 
 from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.distances import analyse_distances
-from repflow.analyses.rsa import analyse_rsa
+from repflow.analyses.rsa import _leads, analyse_rsa
 from repflow.analyses.tasks import analyse_tasks
 from repflow.errors import InputWarning
 from repflow.patterns import Patterns
+from repflow.patterns.inference import leads_over_subjects
 from repflow.settings.patterns import CompareTasks, Distances, Rsa
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/validate_findings.py"))
@@ -189,3 +190,19 @@ def test_a_quick_part_of_the_benchmark_is_within_its_limits(situation, request):
             assert seen >= least[0] * count if least else not BENCHMARK["too_many"](seen, count), (
                 what
             )
+
+
+def test_a_failed_lead_names_the_rival_that_was_not_beaten():
+    fits = {"best": [5, 5.1, 4.9, 5], "steady": [4, 4, 4, 4], "erratic": [9, -3, 8, -2]}
+    lead = leads_over_subjects(fits)
+    assert (lead.rival, lead.hardest) == ("steady", "erratic")
+    assert lead.outcome.p == pytest.approx(stats.ttest_rel(fits["best"], fits["erratic"]).pvalue)
+    assert _leads("M1", [*"abcd"], lead, True).words["no"].endswith("best and erratic apart")
+
+
+def test_a_leader_that_cannot_be_tested_is_not_said_to_fail():
+    patterns = group(1, M1=HALVES)["01"]["M1"].select([*"0145"])  # three arrangements
+    models = {"halves": np.kron(np.eye(2), np.ones((2, 2))), "odd": np.tile(np.eye(2), (2, 2))}
+    found = analyse_rsa(RSA, {"01": patterns}, models).findings
+    assert found.holds[found.claim == "model_explains"].isna().all()
+    assert "is not shown to explain" in found.text[found.claim == "model_leads"].item()

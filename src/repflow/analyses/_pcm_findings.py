@@ -150,7 +150,7 @@ def _explains(roi: str, group: Mapping[str, Evidence], model: str) -> Asked:
 def _leads(roi: str, contest: Contest, lead: Lead, lacking: Sequence[str]) -> Asked:
     words = {"analysis": "pcm", "claim": "model_leads", "model": lead.model, "rival": lead.rival}
     words |= sentences(roi, f"the model {lead.model} fits better than {lead.rival}")
-    words["no"] = f"In {region(roi)}, the data do not tell {lead.model} and {lead.rival} apart"
+    words["no"] = f"In {region(roi)}, the data do not tell {lead.model} and {lead.hardest} apart"
     if lacking:
         who = "it" if lacking == [lead.model] else listed(lacking)
         words["yes"] += f", but {who} is not shown to explain: there is no winner"

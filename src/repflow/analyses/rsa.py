@@ -308,9 +308,9 @@ def _leads(roi: str, subjects: Sequence[str], lead: Lead, explains: bool) -> Ask
     words = {"analysis": "rsa", "claim": "model_leads", "model": lead.model, "rival": lead.rival}
     words |= sentences(roi, f"the model {lead.model} fits better than {lead.rival}")
     words["yes"] += (
-        ", and is the winner" if explains else ", but does not itself explain: there is no winner"
+        ", and is the winner" if explains else ", but is not shown to explain: there is no winner"
     )
-    words["no"] = f"In {region(roi)}, the data do not tell {lead.model} and {lead.rival} apart"
+    words["no"] = f"In {region(roi)}, the data do not tell {lead.model} and {lead.hardest} apart"
     return Asked(lead.outcome, subjects, words)
 
 

@@ -238,6 +238,8 @@ class _Score:
 
     value: float
     within: Outcome = _UNTESTED
+    #: That of guessing, for an accuracy: subjects who are all perfect do not vary.
+    least_variance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -297,7 +299,9 @@ def _decode(values: Array, labels: _Labels, alone: bool) -> tuple[dict[str, Any]
         f"{len(accuracies)} turns of the labels within runs",
         max(1 / len(accuracies), float(np.prod(1 / np.bincount(run)))),
     )
-    return row, _Score(accuracies[0] - 1 / len(classes), within if alone else _UNTESTED)
+    chance = 1 / len(classes)
+    guessing = float(chance**3 * (1 - chance) * np.sum(1 / np.bincount(condition)))
+    return row, _Score(accuracies[0] - chance, within if alone else _UNTESTED, guessing)
 
 
 def _ask(roi: str, group: Mapping[str, _Measured]) -> Iterator[Asked]:
@@ -306,7 +310,8 @@ def _ask(roi: str, group: Mapping[str, _Measured]) -> Iterator[Asked]:
     def asked(scores: Mapping[str, _Score], claim: str, clause: str, **words: str) -> Asked:
         outcome = next(iter(scores.values())).within
         if len(scores) > 1 or outcome is _UNTESTED:
-            outcome = over_subjects([score.value for score in scores.values()])
+            floor = float(np.mean([score.least_variance for score in scores.values()]))
+            outcome = over_subjects([score.value for score in scores.values()], floor)
         words |= {"analysis": "trials", "claim": claim} | sentences(roi, clause)
         return Asked(outcome, list(scores), words)
 

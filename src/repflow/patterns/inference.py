@@ -29,11 +29,15 @@ _NO_PAIR = Outcome(needs="it takes two conditions that are each in at least 2 ru
 
 @dataclass(frozen=True)
 class Lead:
-    """The best model, the best of those that do not contain it, and the test of its lead."""
+    """The best model, the best of those that do not contain it, and the test of its lead.
+
+    That test is the one against `hardest`, the rival whose p is the largest.
+    """
 
     model: str
     rival: str
     outcome: Outcome
+    hardest: str
 
 
 def with_data(subjects: Sequence[Evidence]) -> list[Evidence]:
@@ -160,9 +164,10 @@ def _lead(
     hardest = max(rivals, key=lambda name: (np.nan_to_num(outcomes[name].p, nan=2), name == rival))
     outcome = outcomes[hardest]
     if math.isnan(outcome.p):
-        return Lead(best, rival, outcome)
+        return Lead(best, rival, outcome, hardest)
     against = f" against {hardest}" * (hardest != rival)
-    return Lead(best, rival, replace(outcome, statistic=outcome.statistic + against).two_sided())
+    outcome = replace(outcome, statistic=outcome.statistic + against).two_sided()
+    return Lead(best, rival, outcome, hardest)
 
 
 def _margin(subject: Evidence, first: str, second: str, as_they_stand: bool) -> Array | None:

@@ -142,8 +142,8 @@ def _describe_units(section: Section, units: pd.DataFrame, settings: SpikeSettin
         passed = (single.encodes == "target").sum()
         section.finding(f"Of {len(single)} units, {passed} pass the test for the target, {level}.")
     for column, what in (
-        ("stability_p", "encode one target show no change between the halves of the recording"),
-        ("interference_p", "encode a lone target show no change when a second is added"),
+        ("stability_p", "encode one target are not shown to change between the recording's halves"),
+        ("interference_p", "encode a lone target are not shown to change when a second is added"),
     ):
         if tested := units[column].count():
             section.note(

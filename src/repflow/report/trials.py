@@ -47,7 +47,8 @@ def trials_section(
     if tables["rsa"].correlation.notna().any():
         _models(section, tables["rsa"], findings, regions, files["rsa"])
     tests = (
-        "Findings were tested over subjects by one-sided t tests, with Holm's correction."
+        "Findings were tested over subjects by one-sided t tests, with Holm's correction, taking "
+        "the variance of accuracies to be at least that of guessing."
         if tables["decoding"].subject.nunique() > 1
         else "Decoding was tested by turning the labels within runs, and distances and models by "
         "changing the signs of runs (and permuting items that recur)."
