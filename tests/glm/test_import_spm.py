@@ -172,6 +172,11 @@ def test_two_conditions_of_one_name_are_refused(tmp_path):
         read_spm_model(tmp_path / "SPM.mat")
 
 
+def test_trials_that_share_a_name_are_observations_of_one_condition(tmp_path):
+    first_level(tmp_path, name=spm_names(("A", "A"), ("A", "B")))
+    assert list(imported(tmp_path).condition) == ["A", "A", "A", "B"]
+
+
 def test_a_hopeless_estimate_is_left_out(tmp_path):
     scale = np.where(np.arange(len(NAMES)) == 10, 100, 1)
     save_model(tmp_path / "SPM.mat", Bcov=SPM["Bcov"] * np.outer(scale, scale))

@@ -76,18 +76,21 @@ def read_spm_model(path: Path, exclude: Iterable[str] = ()) -> SpmModel:
 def _conditions(path: Path, names: Iterable[str]) -> dict[int, tuple[int, str]]:
     """By column, the session and name of each condition's response."""
     found: dict[int, tuple[int, str]] = {}
-    last = ""
+    typed, last = {}, ""
     for index, text in enumerate(names):
         match = _FIRST_BASIS.fullmatch(str(text).strip())
         # A modulator follows its condition, and is named as in `facexRT^1`.
         if match and not (last and re.fullmatch(rf"(?s){re.escape(last)}x.*\^\d+", match[2])):
             found[index], last = (int(match[1]), " ".join(match[2].split())), match[2]
+            typed[index] = last
     sessions: dict[str, Counter[str]] = defaultdict(Counter)
     for run, name in found.values():
         sessions[f"{path}, session {run}"][name] += 1
     spelling = spellings(sessions)
     found = {index: (run, spelling.get(name, name)) for index, (run, name) in found.items()}
-    for (run, name), count in Counter(found.values()).items():
+    # One name, typed alike, may serve several regressors, as in a model of single trials.
+    distinct = dict.fromkeys((own, typed[index]) for index, own in found.items())
+    for (run, name), count in Counter(own for own, _ in distinct).items():
         if count > 1 or not name:
             raise InputError(
                 f"{path}: session {run} has {count} condition(s) called '{name}'. Give each a "
