@@ -226,6 +226,18 @@ def test_check_reconciles_runs_and_refuses_subjects_that_spell_differently(tmp_p
     assert "'135' in sub-01 and '135.0' in sub-02" in study.problems[0]
 
 
+@pytest.mark.parametrize("key", ["nuisance", "ignore"])
+def test_a_listed_condition_may_be_spelt_in_two_ways(tmp_path, key):
+    bids, config = small_study.make_study(tmp_path)
+    first, second = sorted(bids.glob("sub-02/func/*events.tsv"))
+    first.write_text(first.read_text().replace("\t135", "\t135.0"))
+    assert not surveyed(bids, config, glm={key: ["135", "135.0"]})[0].problems
+    second.write_text(second.read_text().replace("\t135", "\t135.0"))
+    for names, count in ((["135"], 1), (["135", "135.0"], 0)):
+        _, said = surveyed(bids, config, glm={key: names})
+        assert sum(f"sub-02 have '135.0' where glm.{key}" in each for each in said) == count
+
+
 def test_check_names_the_subjects_whose_runs_repeat_an_order(tmp_path):
     bids, config = small_study.make_study(tmp_path)
     assert surveyed(bids, config)[0].found["glm"]["same_order"] == {"keys": []}

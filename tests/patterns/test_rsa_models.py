@@ -32,7 +32,9 @@ def survey(tmp_path):
 
     def with_model(model):
         config.write_text(f"preprocess: {{source: none}}\nrsa: {{models: {{m: {model}}}}}")
-        return survey_study(Request("bids", {"bids": bids}, config), load_settings(config))[0]
+        request = Request("bids", {"bids": bids}, config)
+        study, with_model.said = survey_study(request, load_settings(config))
+        return study
 
     return with_model
 
@@ -50,6 +52,15 @@ def test_columns_give_models(survey):
     hands = survey("{same: hand}")
     assert rdm(hands, "01").tolist() == [0, 2, 2, 2, 2, 0]
     assert rdm(hands, "02").tolist() == [2, 0, 2, 2, 0, 2]
+
+
+def test_values_that_differ_only_in_spelling_are_named(survey, tmp_path):
+    survey("{same: hand}")
+    assert not any("different values" in message for message in survey.said)
+    for path in tmp_path.rglob("sub-02*events.tsv"):
+        path.write_text(path.read_text().replace("\tL\t10\t", "\tl\t10\t"))
+    survey("{same: hand}")
+    assert sum("'L', 'l' in the column 'hand'" in message for message in survey.said) == 1
 
 
 def test_each_subject_may_have_a_table_of_features(survey, tmp_path):

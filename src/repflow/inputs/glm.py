@@ -19,7 +19,7 @@ from repflow.inputs.masks import mask_fault
 from repflow.inputs.survey import Run, StudySurvey, SubjectSurvey
 from repflow.io.confounds import is_wildcard, matching_columns
 from repflow.io.events import Events
-from repflow.io.spelling import label_key, spelling_groups
+from repflow.io.spelling import label_key, loose_key, spelling_groups
 from repflow.io.tables import read_table
 from repflow.ordering import natural_order
 
@@ -311,9 +311,28 @@ def _check_named_conditions(survey: StudySurvey) -> None:
     modulated = list(settings.modulators) if isinstance(settings.modulators, dict) else []
     named = {"nuisance": settings.nuisance, "ignore": settings.ignore, "modulators": modulated}
     for key, names in named.items():
+        # Of two listed spellings that were merged, only one is still known.
+        met = {loose_key(name) for name in names if name in known}
         for name in names:
-            if name not in known:
+            if loose_key(name) not in met:
                 survey.problem(
                     f"{survey.request.config}: glm.{key} has '{name}', which is in no events "
                     f"file. {suggest(name, known)}"
                 )
+    _check_other_spellings(survey, named)
+
+
+def _check_other_spellings(survey: StudySurvey, named: Mapping[str, list[str]]) -> None:
+    """A subject who spells a name otherwise in every run escapes the setting that lists it."""
+    for key, names in named.items():
+        alike = {loose_key(name): name for name in names}
+        for subject, manifest in survey.manifests.items():
+            own = {name for run in manifest["runs"] for name in run["conditions"]}
+            met = {loose_key(name) for name in own.intersection(names)}
+            for name in sorted(own.difference(*named.values())):
+                if loose_key(name) in alike.keys() - met:
+                    warn(
+                        f"The events of sub-{subject} have '{name}' where glm.{key} has "
+                        f"'{alike[loose_key(name)]}', so that setting does not apply to them. If "
+                        "it should, spell them alike or list both."
+                    )

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from repflow.errors import InputError, listed
+from repflow.errors import InputError, listed, warn
 from repflow.inputs.events import task_events
 from repflow.inputs.glm import pending_columns
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
 from repflow.io.events import Events
 from repflow.io.model_rdms import EACH, read_model_rdms
-from repflow.io.spelling import label_key
+from repflow.io.spelling import label_key, spelling_groups
 from repflow.io.tables import is_missing
 from repflow.settings.patterns import RsaModel
 
@@ -105,6 +105,11 @@ def _subjects_values(
                     f"has {shown} in task {task} of sub-{subject}. Add the column to "
                     "glm.condition_column, or leave the condition out of rsa.conditions."
                 )
+        for group in spelling_groups(v for (v,) in own.values() if isinstance(v, str)):
+            warn(
+                f"{about} takes {listed(map(repr, sorted(group)))} in the column '{column}' of "
+                f"task {task} for different values. If they are one, spell them alike."
+            )
         by_subject.append(own)
         anyones |= own
     if absent := [condition for condition in conditions if condition not in anyones]:
