@@ -13,6 +13,7 @@ from surface_study import AFFINE, CENTRES, KNOB, SHAPE, make_study, write_fmripr
 
 from repflow.analyses.regions import partial_regions, region_shares, voxels_of_regions
 from repflow.errors import InputWarning, collected_warnings
+from repflow.inputs.spaces import foreign_space
 from repflow.inputs.study import survey_study
 from repflow.inputs.survey import Request
 from repflow.io import atlases, reconstructions
@@ -145,6 +146,32 @@ def test_a_mask_in_the_subjects_space_draws_no_word(study, entry):
 def test_a_region_that_cannot_reach_the_runs_is_a_problem(study, entry, problem):
     (found,) = study(f"rois: {{a: {entry}}}", linked=False).problems
     assert problem in found
+
+
+@pytest.mark.parametrize("code", ["aligned", "mni"])
+def test_a_mask_that_was_warped_from_mni_space_is_not_warped_again(study, code):
+    save(study.folder / "V1_mni2func.nii", np.ones(SHAPE), AFFINE, code)
+    found = study("rois: {a: {mask: V1_mni2func.nii}}")
+    assert found.regions[0]["parts"]["L"]["space"] == "native"
+    assert ["is taken as it is" in message for message in found.said] == [True]
+
+
+@pytest.mark.parametrize("space", ["MNIColin27", "MNIPediatricAsym"])
+def test_a_mask_may_be_in_another_template_if_the_runs_are(tmp_path, space):
+    survey = SimpleNamespace(found={"preprocess": {"space": space}}, runs=[])
+    for name, is_foreign in {f"space-{space}": 0, "a": 0, "space-MNI152NLin6Asym": 1}.items():
+        path = save(tmp_path / f"{name}_mask.nii", np.ones((3, 3, 3)), code="mni")
+        assert bool(foreign_space(survey, path)) == is_foreign
+
+
+def test_a_lookup_table_that_counts_from_zero_is_refused(study):
+    save(study.folder / "parcels.nii", 1 + np.indices(SHAPE)[0] % 2)
+    table, config = study.folder / "parcels.tsv", "rois: {a: {atlas: parcels.nii, names: [b c]}}"
+    table.write_text("index\tname\n0\tbackground\n1\ta\n2\tb\xa0c\n", encoding="utf-8")
+    assert study(config).problems == []
+    table.write_text("index\tname\n0\ta\n1\tb c\n")
+    (problem,) = study(config).problems
+    assert "parcels.tsv" in problem and "Add 1" in problem
 
 
 def test_the_usual_grids_of_mni_space_are_known(tmp_path):

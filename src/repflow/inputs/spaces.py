@@ -9,7 +9,7 @@ from repflow.inputs.preprocess import fmriprep_folder
 from repflow.inputs.survey import SubjectSurvey
 from repflow.io.bids import Dataset
 from repflow.io.images import Header, read_header, same_grid
-from repflow.io.masks import MNI, NATIVE, in_scanner_space, stated_space
+from repflow.io.masks import MNI, NATIVE, in_scanner_space, mentions_mni, named_space, stated_space
 
 
 def space_of_runs(survey: SubjectSurvey) -> str | None:
@@ -68,9 +68,22 @@ def foreign_space(survey: SubjectSurvey, path: Path) -> tuple[str, str] | None:
         return None
     if stated[0] == NATIVE and not survey.settings.maps.normalise:
         return None
+    runs, named = space_of_runs(survey), named_space(path)
+    # A header has no code of its own for fMRIPrep's other templates, such as MNIPediatricAsym.
+    in_other = runs == survey.found.get("preprocess", {}).get("space")
+    if in_other and (named == runs or stated[1] == "its header"):
+        return None
     # Tools copy a header's code, but nothing from another space lands on the subject's own grid.
     own = any(same_grid(read_header(path), grid) for grid in _own_grids(survey))
-    return None if own and (stated[1] != "its name" or not space_of_runs(survey)) else stated
+    if not own or (runs and named and stated[1] == "its name"):
+        return stated
+    if runs == NATIVE and mentions_mni(path):
+        warn(
+            f"{path} has MNI in its name, but lies on a subject's own grid, so it is taken as it "
+            "is. That is right if it was warped there, not just resliced. To confirm it, put "
+            "`native` in its name."
+        )
+    return None
 
 
 def _own_grids(survey: SubjectSurvey) -> list[Header]:

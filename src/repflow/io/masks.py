@@ -21,16 +21,27 @@ _SPACE_OF_CODE = {3: "Talairach", 4: MNI, 5: "another template"}
 # The shapes, and the lowest y and z, of the grids on which FSL, SPM and TemplateFlow keep MNI152.
 _MNI_GRIDS = {
     (-126, -72): {(91, 109, 91), (182, 218, 182), (181, 217, 181), (121, 145, 121), (61, 73, 61)},
-    (-132, -78): {(97, 115, 97), (193, 229, 193)},
+    (-132, -78): {(97, 115, 97), (193, 229, 193), (65, 77, 65)},
     (-134, -72): {(197, 233, 189), (99, 117, 95)},
     (-112, -70): {(79, 95, 79), (53, 63, 52)},
 }
 
 
+def named_space(path: Path) -> str:
+    """The `space-` or `tpl-` of a file's name; empty without one."""
+    entities = BidsFile.parse(path).entities
+    return entities.get("space") or entities.get("tpl") or ""
+
+
+def mentions_mni(path: Path) -> bool:
+    """Whether a name has the word, but for a subject's file, named after the atlas it came from."""
+    is_own = re.search(r"sub-|native|t1w", path.name, re.IGNORECASE)
+    return not is_own and bool(re.search(r"MNI|(?<![a-z])mni", path.name))
+
+
 def stated_space(path: Path) -> tuple[str, str] | None:
     """`MNI`, `native` or another template's name, and what tells so; None if nothing does."""
-    entities = BidsFile.parse(path).entities
-    named = entities.get("space") or entities.get("tpl") or ""
+    named = named_space(path)
     if named.casefold() in _OWN_SPACES:
         return NATIVE, "its name"
     if named.casefold().startswith(_OTHER_TEMPLATES):
@@ -45,9 +56,8 @@ def stated_space(path: Path) -> tuple[str, str] | None:
     for lowest, shapes in _MNI_GRIDS.items():
         if grid.shape[:3] in shapes and np.allclose(corners.min(axis=0)[1:], lowest, atol=1.01):
             return MNI, "its grid"
-    # A subject's own file may well be named after the atlas from which it was warped.
-    if not re.search(r"sub-|native|t1w", path.name, re.IGNORECASE) and "MNI" in path.name.upper():
-        return (MNI, "its name") if re.search(r"MNI|(?<![a-z])mni", path.name) else None
+    if mentions_mni(path):
+        return MNI, "its name"
     if path.suffix in (".mgz", ".mgh") and grid.shape[:3] == (256, 256, 256):
         return NATIVE, "its being FreeSurfer's"
     return None
@@ -142,4 +152,4 @@ def read_lookup(path: Path) -> dict[int, str]:
     for row, index in enumerate(indices):
         if index in indices[:row]:
             raise InputError(f"{table.where(row)}: the label {index} is named twice. Keep one.")
-    return dict(zip(indices, names, strict=True))
+    return {index: " ".join(name.split()) for index, name in zip(indices, names, strict=True)}

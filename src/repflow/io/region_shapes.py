@@ -90,6 +90,12 @@ def _shapes(entry: str, roi: Mapping[str, Any]) -> dict[str, tuple[Shape, int]]:
         read_lookup(roi["lookup"]) if "lookup" in roi else {},
     )
     present = [label for label in np.unique(labels).tolist() if label]
+    if 0 in table and {index + 1 for index in table} == set(present):
+        raise InputError(
+            f"{roi['lookup']} counts its {len(table)} names from 0, but {roi['mask']} counts as "
+            "many labels from 1, so each would get the next one's name. Add 1 to every index, or "
+            f"name the label {present[-1]} too."
+        )
     names = {label: table.get(label, str(label)) for label in present}
     uses, wanted = Counter(names.values()), chosen_areas(entry, roi, dict.fromkeys(names.values()))
     return {
