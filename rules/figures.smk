@@ -22,7 +22,7 @@ rule findings:
 rule report:
     input:
         sections=study.sections,
-        findings=rules.findings.output.table,
+        findings=lambda w: [rules.findings.output.table] if study.findings() else [],
     output:
         page="report.html",
     log:

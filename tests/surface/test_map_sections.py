@@ -51,7 +51,7 @@ def test_a_model_is_outlined_named_and_shown_to_lead_only_where_that_holds(tmp_p
     assert [own["stem"][12:] for own in figures] == ["pcm_adds", "pcm", "pcm_leads"]
     assert {row["Map"] for row in table["rows"]} == {"seen"}
     assert table["rows"][0]["Peak area"] == "left V1"
-    assert "peaks in area left V1" in found.findings.text[1]
+    assert "peaks in left area V1" in found.findings.text[1]
 
 
 @pytest.mark.parametrize("on_surface", [True, False])

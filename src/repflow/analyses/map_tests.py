@@ -251,5 +251,6 @@ def _where(clusters: Sequence[Mapping[str, Any]], unit: str) -> str:
     top, count = clusters[0], len(clusters)
     which = "one cluster, which" if count == 1 else f"{count} clusters; the largest"
     place = ", ".join(f"{round(top[axis])}" for axis in "xyz")
-    area = f"in area {top['area']}," if top["area"] else "away from the cortex,"
+    side, _, parcel = (top["area"] or "").partition(" ")
+    area = f"in {side} area {parcel}," if parcel else "away from the cortex,"
     return f"in {which} has {top['size']:,.0f} {unit} and peaks {area} near MNI {place}"

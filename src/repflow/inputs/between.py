@@ -2,16 +2,16 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from repflow.analyses.between import _complete
 from repflow.errors import InputError, warn
 from repflow.inputs.survey import StudySurvey
 from repflow.io.spelling import label_key, loose_key
 from repflow.io.tables import Table, is_missing, read_table
 from repflow.settings.contexts import Between
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def find_study(survey: StudySurvey) -> dict[str, Any]:
@@ -20,6 +20,8 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     wanted = survey.subjects and survey.reaches("further") and request.level != "participant"
     if not settings or request.kind not in ("bids", "patterns") or not wanted:
         return {}
+    from repflow.analyses.between import _complete  # late, as pandas would slow every command
+
     path, found = request.inputs[request.kind] / "participants.tsv", {}
     people = _read_participants(path, settings, list(survey.subjects))
     for task in survey.tasks:
@@ -35,7 +37,9 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
     return found
 
 
-def _read_participants(path: Path, settings: Between, subjects: list[str]) -> pd.DataFrame:
+def _read_participants(path: Path, settings: Between, subjects: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
     if not path.is_file():
         raise InputError(
             f"{path} is missing, and between needs it. Write it, with the columns participant_id "

@@ -6,14 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from repflow.analyses.encoding import design_for
-from repflow.analyses.selectivity import (
-    FINGERS,
-    INDEPENDENT,
-    correlation_source,
-    named_correlation,
-    single_elements,
-)
 from repflow.arrays import Array
 from repflow.errors import InputError, listed, suggest, warn
 from repflow.inputs.survey import StudySurvey
@@ -52,12 +44,17 @@ def find_study(survey: StudySurvey) -> dict[str, Any]:
 
 def design_of(settings: Encoding, conditions: Sequence[str], tables: Mapping[str, Path]) -> Design:
     """The models that the config asks for."""
+    # Analyses are imported late here, as pandas would slow every command.
+    from repflow.analyses.encoding import design_for
+
     features = {name: read_features([path], conditions)[0] for name, path in tables.items()}
     return design_for(settings, conditions, features)
 
 
 def correlation_of(source: str | Path, conditions: Sequence[str]) -> Array:
     """The correlation between conditions under random tuning."""
+    from repflow.analyses.selectivity import named_correlation
+
     if isinstance(source, Path):
         moment = checked_moment(read_square(source, conditions), str(source))
         if np.ptp(moment) == 0:
@@ -67,6 +64,13 @@ def correlation_of(source: str | Path, conditions: Sequence[str]) -> Array:
 
 
 def _selectivity(survey: StudySurvey, task: str) -> dict[str, Any]:
+    from repflow.analyses.selectivity import (
+        FINGERS,
+        INDEPENDENT,
+        correlation_source,
+        single_elements,
+    )
+
     settings, known = survey.settings.selectivity, survey.conditions(task)
     assert settings
     elements = survey.settings.encoding.elements if survey.settings.encoding else {}

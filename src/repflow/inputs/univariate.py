@@ -6,7 +6,6 @@ from repflow.errors import InputError
 from repflow.inputs.survey import StudySurvey, SubjectSurvey
 from repflow.io.images import read_header
 from repflow.stages import FURTHER
-from repflow.univariate.images import level_weights
 
 MIN_SUBJECTS = 2
 
@@ -26,6 +25,8 @@ def find_subject(survey: SubjectSurvey) -> dict[str, Any]:
             f"{survey.request.config}: univariate.runs: shared is for effects of modulators. Set "
             "glm.modulators, or univariate.runs to averaged."
         )
+    from repflow.univariate.images import level_weights  # late, as Numba would slow every command
+
     for task, names in survey.found.get("glm", {}).get("regressors", {}).items():
         for effect, levels in settings.effects.items() if names else ():
             try:

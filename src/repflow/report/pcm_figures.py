@@ -51,8 +51,18 @@ def evidence_figure(
     figure, all_axes = panels(len(regions), columns, width, height, sharey=True)
     margin = 0.062 * max(len(short(name)) for name in models)
     figure.set_size_inches(figure.get_size_inches() + np.array([margin, 0.3]))
-    for index, (axes, (roi, evidence)) in enumerate(zip(all_axes, regions.items(), strict=True)):
+    drawn = [
         _draw_evidence(axes, evidence, models)
+        for axes, evidence in zip(all_axes, regions.values(), strict=True)
+    ]
+    # All regions share one scale, or an empty one's noise would look like evidence.
+    high = max(own for own, _ in drawn)
+    low = max(min(0, *(axes.dataLim.x0 for axes in all_axes)), -0.1 * high) - 0.02 * high
+    for index, (axes, (roi, evidence)) in enumerate(zip(all_axes, regions.items(), strict=True)):
+        axes.set_xlim(low, 1.25 * high)
+        for (y, name), end in drawn[index][1].items():
+            mark = stars(evidence.p.get(name, 1))
+            axes.text(min(end, high) + 0.03 * high, y + 0.1, mark, fontsize=8, va="center")
         if 0 < single < len(models):
             axes.axhline(single - 0.5, color=GREY, linewidth=0.6, linestyle=":")
         axes.set_title(short(roi))
@@ -71,7 +81,10 @@ def evidence_figure(
     return figure
 
 
-def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> None:
+def _draw_evidence(
+    axes: Axes, evidence: Evidence, models: Sequence[str]
+) -> tuple[float, dict[tuple[int, str], float]]:
+    """Returns how far the axis must reach, and where each row's marks end."""
     for band, look in ((evidence.ceiling, _BAND), (evidence.reference_ceiling, _REFERENCE_BAND)):
         if band:
             axes.axvspan(*band, **look)  # type: ignore[arg-type]
@@ -94,14 +107,11 @@ def _draw_evidence(axes: Axes, evidence: Evidence, models: Sequence[str]) -> Non
     # The interval of two or three subjects may run off the axis, or it would squash their points.
     largest = max(float(values.max()) for values in evidence.log_bf.values())
     high = max(min(axes.dataLim.x1, 1.5 * largest), *(evidence.reference_ceiling or ()), 3)
-    axes.set_xlim(max(min(axes.dataLim.x0, 0), -0.1 * high) - 0.02 * high, 1.25 * high)
-    for (y, name), end in ends.items():
-        mark = stars(evidence.p.get(name, 1))
-        axes.text(min(end, high) + 0.03 * high, y + 0.1, mark, fontsize=8, va="center")
     axes.set_yticks(range(len(models)), [short(name) for name in models])
     axes.set_ylim(len(models) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    return high, ends
 
 
 def bars_figure(
