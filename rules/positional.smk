@@ -175,6 +175,7 @@ if POSITIONAL_SECTIONS:
 
     study.want("further", sections=rules.positional_section.output)
 
+
 if settings.time_courses and study.kind == "bids":
     study.want("further", subject=rules.time_courses.output)
 for _task in positional_tasks():

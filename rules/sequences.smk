@@ -23,7 +23,8 @@ rule first_finger:
     params:
         recipe=study.recipe(
             "first_finger",
-            given=lambda w: roi_circumstances(w) | {"presses": study.found["pcm"]["contrasts"][w.task]},
+            given=lambda w: roi_circumstances(w)
+            | {"presses": study.found["pcm"]["contrasts"][w.task]},
         ),
     script:
         "../scripts/sequences/first_finger.py"

@@ -47,7 +47,8 @@ rule trial_patterns:
         "../envs/models.yaml"
     resources:
         mem_mb=trials_memory(
-            lambda size, trials: trials * (4 * GLM_MASK_SHARE * size.voxels + 24 * roi_voxels(size))
+            lambda size, trials: trials
+            * (4 * GLM_MASK_SHARE * size.voxels + 24 * roi_voxels(size))
             + 32 * min(size.volumes, roi_voxels(size)) ** 2
         ),
         runtime=study.minutes(lambda size: 1e-10 * roi_voxels(size) * size.volumes**2),

@@ -17,4 +17,6 @@ def glm_bytes(size):
     sample of voxels on which the timing is checked."""
     reading = (1 + GLM_MASK_SHARE) * size.longest_run
     solving = GLM_MASK_SHARE * (size.runs + 6) * size.conditions
-    return 4 * size.voxels * max(reading, solving) + size.volumes * (32 * size.longest_run + 120_000)
+    return 4 * size.voxels * max(reading, solving) + size.volumes * (
+        32 * size.longest_run + 120_000
+    )

@@ -23,7 +23,9 @@ def pcm_searches():
 def pcm_seconds(size):
     """Each subject's fold is fitted to all the others, for two models of the noise."""
     per_fit = 1e-3 + 1e-7 * size.conditions**3
-    resamples = settings.pcm.bootstrap * sum(bool(m.correlation) for m in settings.pcm.models.values())
+    resamples = settings.pcm.bootstrap * sum(
+        bool(m.correlation) for m in settings.pcm.models.values()
+    )
     fits = (2 * pcm_searches() * size.subjects + resamples) * size.subjects
     return max(len(settings.rois), 1) * per_fit * fits
 

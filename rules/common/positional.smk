@@ -14,7 +14,10 @@ def positional_tasks():
 def time_courses_given(wildcards):
     manifest = study.manifest(wildcards.subject)
     audited = manifest["positional"].get("tasks", {}).get(wildcards.task)
-    subsets = audited and {"positions": audited["positions"], "voxel_p": settings.positional.voxel_p}
+    subsets = audited and {
+        "positions": audited["positions"],
+        "voxel_p": settings.positional.voxel_p,
+    }
     return {"runs": manifest["glm"]["runs"][wildcards.task], "subsets": subsets or {}}
 
 

@@ -37,8 +37,8 @@ def draw_audit(job: Job, output: Path, files: dict[str, Path]) -> None:
     verdicts = {row.roi: Verdict(row.finding, {}) for row in tables["verdicts"].itertuples()}
     section.add_verdicts(verdicts, job.settings.glm.ignore, files["verdicts"])
     section.add_measures(files["measures"], files["tests"])
-    curves = (lag_curves(tables["similarity"], column) for column in ("similarity", "timing"))
-    section.add_lags(*curves, files["similarity"])
+    observed, timing = (lag_curves(tables["similarity"], name) for name in ("similarity", "timing"))
+    section.add_lags(observed, timing, files["similarity"])
     accuracies = {roi: own["position"].value.mean() for roi, own in regions.items()}
     rois = strongest(accuracies, section, "accuracy")
     subsets.add_responses(section, tables["responses"], rois, files["responses"])
@@ -57,8 +57,9 @@ def draw_simulations(job: Job, output: Path, files: dict[str, Path]) -> None:
     examples = Examples(tables["examples"], tables["borders"])
     section.draw_examples(examples, tables["repeats"], files["examples"])
     section.draw_scenarios(tables["table"])
-    shown = (tables[name] for name in ("table", "similarity", "lags", "tests"))
-    section.draw_interference(*shown, files["similarity"])
+    section.draw_interference(
+        tables["table"], tables["similarity"], tables["lags"], tables["tests"], files["similarity"]
+    )
     section.add_methods(settings.noise)
     section.save()
 

@@ -30,9 +30,8 @@ def read_runs(job: Job) -> Iterator[Run]:
             read_image(run["bold"], window=run["window"]).data,
             in_scan_time(own, inputs, glm),
         )
-        yield Run(
-            data, first + inputs.tr * np.arange(data.shape[3]), events.onsets, events.conditions
-        )
+        times = np.asarray(first + inputs.tr * np.arange(data.shape[3]), dtype=float)
+        yield Run(data, times, events.onsets, events.conditions)
 
 
 with running() as job:

@@ -1,5 +1,6 @@
 """The report's sections on the number of elements, on selectivity and on encoding models."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from repflow.inputs.tuning import design_of
@@ -64,7 +65,7 @@ def draw_encoding(job: Job, path: Path, gains: Path, tests: Path, findings: Path
 
 
 with running() as job:
-    drawers = {
+    drawers: dict[str, Callable[..., None]] = {
         "size_effects": draw_sizes,
         "selectivity": draw_selectivity,
         "encoding": draw_encoding,

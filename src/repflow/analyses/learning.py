@@ -93,7 +93,7 @@ def _trend_rows(group: ChunkGroup) -> Iterator[dict[str, float]]:
     if trend := group.trend:
         places = np.arange(len(trend.curve)) + 1
         line = np.polyval(np.polyfit(places, trend.curve, 1), places)
-        for place, mean, fitted in zip(places, trend.curve, line, strict=True):
+        for place, mean, fitted in zip(places.tolist(), trend.curve, line, strict=True):
             yield dict(zip(TREND_COLUMNS, (place, mean, trend.r, trend.p, fitted), strict=True))
 
 

@@ -140,13 +140,16 @@ def describe_tests(
     caveats: dict[tuple[str, str], list[str]],
 ) -> GroupMaps:
     """The tables and maps of `group_maps`, from tests that have been made."""
-    tests, peaks, maps, asked = [], [], {}, []
+    tests, peaks, asked = [], [], []
+    maps: dict[str, Any] = {}
     family = Counter(tested.name for tested in results)
     for tested in results:
         model, labels = tested.model, {"effect": tested.effect, "test": tested.name}
         # Clusters that could make a finding are listed, however strict `alpha` is.
         shown = _listed(tested.result.clusters, max(settings.alpha, LEVEL), settings.min_voxels)
-        rows = [labels | row for row in _peak_rows(shown, model, group, settings.alpha)]
+        rows: list[dict[str, Any]] = [
+            labels | row for row in _peak_rows(shown, model, group, settings.alpha)
+        ]
         for direction in model.directions:
             own = [row for row in rows if row["direction"] == direction]
             # The largest cluster carries the finding; others join it by Bonferroni's rule.

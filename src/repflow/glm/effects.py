@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -133,7 +134,7 @@ def _shared_columns(designs: Sequence[Design]) -> dict[str, Array]:
         for condition, plain in design.unorthogonalised:
             shaped = plain.reshape(len(plain), 1 + len(condition.modulators), -1)
             runs[condition.name].append((slice(end - len(plain), end), condition, shaped))
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, own in runs.items():
         modulators = list(dict.fromkeys(m for _, condition, _ in own for m in condition.modulators))
         suffixes = ("", ":derivative")[: own[0][2].shape[2]]

@@ -48,7 +48,8 @@ def reconcile_durations(runs: Sequence[Events]) -> list[Events]:
         run, row = places[rows[0]]
         return run.table.where(row)
 
-    impulses, boxcars = [], []
+    impulses: list[str] = []
+    boxcars: list[str] = []
     for name in sorted(set(names[kept]), key=natural_order):
         own = kept & (names == name)
         zero, timed = (np.flatnonzero(own & test) for test in (durations == 0, durations > 0))

@@ -23,7 +23,8 @@ def read_amplitudes(
         raise InputError(f"{path} has no signal. Give a column for each, beside trial and time.")
     rows = trial_rows(table, trials)
     values = np.column_stack([table.numbers(channel) for channel in channels])
-    rows, times, values = (each[rows >= 0] for each in (rows, table.numbers("time"), values))
+    known = rows >= 0
+    rows, times, values = rows[known], table.numbers("time")[known], values[known]
     found = {}
     for name, window in windows.items():
         found[name] = amplitudes(rows, times, values, len(trials.names), window)

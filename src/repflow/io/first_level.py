@@ -124,6 +124,7 @@ def write_betas(
         ({"run": regressors[row][0], "condition": regressors[row][1].name} for row in rows),
         {**RUN_COLUMN, "condition": "The condition whose estimate this volume of the image is"},
     )
+    extras: dict[str, Any] = extra_arrays(fit, effects)
     np.savez(
         noise,
         df=fit.df,
@@ -137,7 +138,7 @@ def write_betas(
         effect_covariance=effects.covariance,
         mask_voxels=len(fit.resms),
         pooled_voxels=fit.pooled.sum(),
-        **extra_arrays(fit, effects),
+        **extras,
     )
 
 

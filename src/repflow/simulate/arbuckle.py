@@ -139,7 +139,7 @@ def _forces(events: list[Event], seconds: float) -> Array:
         if event.condition != RESPONSE:
             during = np.flatnonzero((times >= event.onset) & (times < event.onset + _TOUCH))
             wave = abs(np.sin(np.pi * _WAVES * (times[during] - event.onset) / _TOUCH))
-            touched = [int(finger) - 1 for finger in event.condition]
+            touched = np.array([int(finger) - 1 for finger in event.condition])
             forces[np.ix_(during, touched)] = _PEAK_NEWTONS * wave[:, None]
     return forces
 

@@ -112,7 +112,7 @@ def replay(
     counts = spikes.counts(go - window, go)[~later]
     decoder = RealTimeDecoder(counts, training, window, pseudocount)
     trials, decoded = np.flatnonzero(later), []
-    for place, trial in enumerate(trials):
+    for place, trial in enumerate(trials.tolist()):
         own = np.flatnonzero(spikes.trial == trial)
         own = own[np.argsort(spikes.time[own])]
         own = own[(spikes.time[own] > go[trial] - 1.5 * window) & (spikes.time[own] <= go[trial])]

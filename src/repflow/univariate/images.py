@@ -50,7 +50,7 @@ def level_images(
     combines magnitudes.
     """
     weights = np.array([level_weights(level, effects.names, as_magnitude)[0] for level in levels])
-    used = weights.any(axis=0)
+    used = np.asarray(weights.any(axis=0))
     maps = _response_pairs(effects, used) if as_magnitude else weights @ effects.values
     native = np.full((*mask.shape, len(maps)), np.nan, dtype=np.float32)
     native[mask] = maps.T

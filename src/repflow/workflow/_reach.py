@@ -93,9 +93,9 @@ class Reach:
 
     def _follow(self, parts: list[str], origin: str) -> None:
         if parts[-1] in ("import_module", "__import__"):
-            for file in self._files:
-                if file.endswith(".py") and file.startswith("repflow/"):
-                    self._take_all(file)
+            for name in self._files:
+                if name.endswith(".py") and name.startswith("repflow/"):
+                    self._take_all(name)
         if parts[0] != "repflow":
             return
         for end in range(1, len(parts) + 1):
