@@ -87,5 +87,6 @@ def test_planted_sequence_codes_are_told_apart_in_unbalanced_data(repflow, tmp_p
     with pytest.warns(InputWarning, match="left out"):
         tables = group_pcm(group, load_settings(tmp_path / "study.yaml"), task="patterns")
     for name, table in vars(tables).items():
-        saved = read_frame(out / f"group/task-patterns_pcm{f'_{name}' * (name != 'table')}.tsv")
+        stem = "patterns_pcm" if name == "findings" else "task-patterns_pcm"
+        saved = read_frame(out / f"group/{stem}{f'_{name}' * (name != 'table')}.tsv")
         pd.testing.assert_frame_equal(saved, table, check_dtype=False)

@@ -61,6 +61,9 @@ def run_workflow(request: Request, output: Path, execution: Execution) -> int:
     with _without_profile_notice():
         parser, arguments = cli.parse_args(_arguments(study, execution))
     _adjust(arguments, execution.account, execution.partition)
+    if not execution.profile and not any(word.startswith("--max-jobs") for word in extra):
+        # Under a rate limit, each finished job wakes Snakemake's scheduler once a second for good.
+        arguments.max_jobs_per_timespan = arguments.max_jobs_per_second = None
     with forked_jobs():
         succeeded = cli.args_to_api(arguments, parser)
 
