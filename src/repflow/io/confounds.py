@@ -68,7 +68,7 @@ def read_confounds(
     for name in matching_columns(patterns, table.columns):
         values = _column(table, name, first, volumes)
         spikes = np.flatnonzero(table.numbers(name, allow_missing=True))
-        if len(spikes) == 1:
+        if len(spikes) == 1 < len(table):
             if not values.any() or spikes[0] in marked:
                 continue
             marked.add(spikes[0])
