@@ -12,15 +12,13 @@ from typing import Any
 
 
 @cache
-def table() -> dict[str, dict[str, tuple[str, str]]]:
-    """For each old module and name, the module and name of today."""
-    moves: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
+def table() -> dict[str, dict[str, str]]:
+    """For each old module and name, the module that has it today."""
+    moves: dict[str, dict[str, str]] = defaultdict(dict)
     for line in Path(__file__).with_name("_moves.txt").read_text(encoding="utf-8").splitlines():
         if words := line.partition("#")[0].split():
             old_module, new_module, *names = words
-            for name in names:
-                old, _, new = name.partition("=")
-                moves[f"repflow.{old_module}"][old] = (f"repflow.{new_module}", new or old)
+            moves[f"repflow.{old_module}"] |= dict.fromkeys(names, f"repflow.{new_module}")
     return dict(moves)
 
 
@@ -29,8 +27,7 @@ def _offer_moved_names(module: ModuleType) -> None:
 
     def lookup(name: str) -> Any:
         if name in moved:
-            place, new_name = moved[name]
-            return getattr(importlib.import_module(place), new_name)
+            return getattr(importlib.import_module(moved[name]), name)
         if own_lookup:
             return own_lookup(name)
         raise AttributeError(f"module '{module.__name__}' has no attribute '{name}'")

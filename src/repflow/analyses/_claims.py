@@ -11,6 +11,7 @@ from repflow.errors import InputError
 from repflow.patterns import Patterns
 from repflow.patterns.data import usable
 from repflow.patterns.evidence import Evidence
+from repflow.patterns.inference import has_equal_distances, model_explains
 from repflow.patterns.outcomes import Outcome, corrected_together
 from repflow.patterns.sets import ALL
 
@@ -59,6 +60,18 @@ def sentences(roi: str, claim: str) -> dict[str, str]:
         "no": f"In {region(roi)}, the data do not show that {claim}",
         "asks": f"{claim} in {region(roi)}",
     }
+
+
+def asked_explains(analysis: str, roi: str, group: Mapping[str, Evidence], model: str) -> Asked:
+    """The claim `model_explains`, which RSA and PCM test alike."""
+    own = list(group.values())
+    clause = (
+        f"patterns differ, as the model {model} of equal distances predicts"
+        if has_equal_distances(own, model)
+        else f"the model {model} explains the distances beyond their being all equal"
+    )
+    words = {"analysis": analysis, "claim": "model_explains", "model": model}
+    return Asked(model_explains(own, model), list(group), words | sentences(roi, clause))
 
 
 def region(roi: str) -> str:

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from repflow.analyses._claims import Asked, Gathered, questions, region, sentences
+from repflow.analyses._claims import Asked, Gathered, asked_explains, questions, region, sentences
 from repflow.analyses.circumstances import Circumstances
 from repflow.analyses.findings import LEVEL, decide
 from repflow.analyses.rsa import _may_be_gain
 from repflow.arrays import Array
 from repflow.errors import listed
 from repflow.patterns.data import Patterns
-from repflow.patterns.evidence import Evidence
-from repflow.patterns.inference import Lead, _lead, has_equal_distances, model_explains
+from repflow.patterns.inference import Lead, _lead
 from repflow.patterns.outcomes import Outcome
 from repflow.patterns.sets import ALL
 from repflow.pcm.comparison import grade
@@ -102,7 +101,11 @@ def _parts(name: str, models: Mapping[str, Model]) -> dict[str, Array]:
 def ask(contests: Mapping[str, Contest], whole: Gathered, gathered: Gathered) -> list[Asked]:
     """The questions of all regions. `gathered` is the `whole` evidence, or that less a suspect."""
     groups = {roi: gathered[roi, ALL] for roi in contests}
-    asked = [_explains(roi, groups[roi], name) for roi in contests for name in contests[roi].fixed]
+    asked = [
+        asked_explains("pcm", roi, groups[roi], name)
+        for roi in contests
+        for name in contests[roi].fixed
+    ]
     held = _explaining(decide(questions(asked, Circumstances())))
     for roi, contest in contests.items():
         if lead := contest.lead_without(whole[roi, ALL].keys() - groups[roi].keys()):
@@ -134,17 +137,6 @@ def _explaining(findings: pd.DataFrame) -> set[tuple[str, str]]:
 def _holding(findings: pd.DataFrame, claim: str) -> set[tuple[str, str]]:
     rows = zip(findings.roi, findings.model, findings.claim, findings.holds, strict=True)
     return {(roi, model) for roi, model, own, holds in rows if own == claim and holds == 1}
-
-
-def _explains(roi: str, group: Mapping[str, Evidence], model: str) -> Asked:
-    own = list(group.values())
-    clause = (
-        f"patterns differ, as the model {model} of equal distances predicts"
-        if has_equal_distances(own, model)
-        else f"the model {model} explains the distances beyond their being all equal"
-    )
-    words = {"analysis": "pcm", "claim": "model_explains", "model": model}
-    return Asked(model_explains(own, model), list(group), words | sentences(roi, clause))
 
 
 def _leads(roi: str, contest: Contest, lead: Lead, lacking: Sequence[str]) -> Asked:

@@ -16,6 +16,7 @@ from repflow.analyses._claims import (
     Asked,
     Gathered,
     Subjects,
+    asked_explains,
     each_region,
     labels_in,
     questions,
@@ -37,7 +38,6 @@ from repflow.patterns.inference import (
     added_fit,
     beyond_gain,
     has_equal_distances,
-    model_explains,
     model_leads,
 )
 from repflow.patterns.outcomes import all_of
@@ -254,7 +254,7 @@ class _Asker:
     def ask(self, gathered: Gathered) -> list[Asked]:
         groups = {roi: group for (roi, _), group in gathered.items() if group}
         explains = [
-            self._explains(roi, group, model)
+            asked_explains("rsa", roi, group, model)
             for roi, group in groups.items()
             for model in self.predictions
         ]
@@ -287,16 +287,6 @@ class _Asker:
             else each
             for each in sorted(asked, key=lambda each: order.index(each.words["claim"]))
         ]
-
-    def _explains(self, roi: str, group: Mapping[str, Evidence], model: str) -> Asked:
-        own = list(group.values())
-        clause = (
-            f"patterns differ, as the model {model} of equal distances predicts"
-            if has_equal_distances(own, model)
-            else f"the model {model} explains the distances beyond their being all equal"
-        )
-        words = {"analysis": "rsa", "claim": "model_explains", "model": model}
-        return Asked(model_explains(own, model), list(group), words | sentences(roi, clause))
 
 
 def _may_be_gain(group: Sequence[Evidence]) -> bool:

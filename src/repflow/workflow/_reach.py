@@ -107,8 +107,8 @@ class Reach:
             path = rest[:1] if is_module else rest
             found = file and rest and file != origin and self._use(file, path)
             if rest and (moved := _moves.table().get(module, {}).get(rest[0])):
-                self._import(moved[0])
-                return self._follow([*moved[0].split("."), moved[1], *rest[1:]], origin)
+                self._import(moved)
+                return self._follow([*moved.split("."), *rest], origin)
             if is_module:
                 continue
             if file and not found:
